@@ -1,0 +1,19 @@
+"""A sparse nonlinear optimisation solver built on smooth exact merit functions."""
+
+from meritlag.options import Options
+from meritlag.problem import Problem
+from meritlag.result import Iterate, PointKind, Result, SecondOrder, Status
+from meritlag.solver import Solver
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Iterate",
+    "Options",
+    "PointKind",
+    "Problem",
+    "Result",
+    "SecondOrder",
+    "Solver",
+    "Status",
+]

@@ -1,0 +1,58 @@
+"""What the solver needs to know about a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from numpy.typing import ArrayLike
+
+from meritlag.arrays import Vector
+
+
+class Problem(ABC):
+    """Minimise f(x, p) subject to limits on x and on g(x, p), which come with each solve.
+
+    A method may return views of buffers that its next call overwrites. It may return NaN or
+    raise an `Exception` where the model is undefined; the solver then takes a shorter step.
+    It must neither keep nor change its arguments.
+    """
+
+    n: int
+    """The number of variables."""
+    m: int
+    """The number of rows of g."""
+
+    @abstractmethod
+    def jacobian_pattern(self) -> tuple[ArrayLike, ArrayLike]:
+        """Return the rows and columns of the Jacobian's entries. Repeated entries add up."""
+
+    @abstractmethod
+    def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
+        """Return f, g, the dense gradient of f, and the Jacobian's entries."""
+
+    def hessian_pattern(self) -> tuple[ArrayLike, ArrayLike] | None:
+        """Return the rows and columns of one triangle of the Hessian. Repeated entries add up.
+
+        It is asked for only if the options need it. With None the solver uses L-BFGS.
+        """
+        return None
+
+    def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:
+        """Return the entries of the Hessian of weight * f + lam'g."""
+        raise NotImplementedError
+
+    def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
+        """Return that Hessian times v. Only `step="truncated"` needs it."""
+        raise NotImplementedError
+
+    def set_parameters(self, p: Vector) -> None:
+        """Take the p of the solve that is about to start."""
+        raise ValueError("p was given, but this problem has no parameters.")
+
+    def variable_name(self, index: int) -> str:
+        """Return what messages call this variable."""
+        return f"x[{index}]"
+
+    def row_name(self, index: int) -> str:
+        """Return what messages call this row."""
+        return f"g[{index}]"
