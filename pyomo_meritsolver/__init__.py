@@ -1,0 +1,1 @@
+"""meritlag as a Pyomo solver."""
