@@ -1,0 +1,61 @@
+"""Evaluation of a Function in place, at a hundredth of the overhead of a call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import isfinite
+from time import perf_counter
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.linalg.blas import dasum
+
+from casadi_bridge.errors import raise_if_interrupt
+from meritlag.arrays import Vector
+
+FaultReport = Callable[["BufferedFunction", Exception | None], None]
+
+
+class BufferedFunction:
+    """A Function tied to float64 arrays: `run` reads `inputs` and overwrites `outputs`.
+
+    `on_fault` hears of each exception, and of each result that is not finite.
+    """
+
+    def __init__(
+        self, function: ca.Function, inputs: Sequence[Vector], on_fault: FaultReport | None = None
+    ):
+        self.function = function
+        self.calls = 0
+        self.seconds = 0.0
+        self._on_fault = on_fault
+        self._inputs = inputs
+        sizes = [function.nnz_out(i) for i in range(function.n_out())]
+        # One block, so that one sum finds any NaN; BLAS refuses an empty one.
+        self._block = np.zeros(sum(sizes) + 1)
+        self.outputs: list[Vector] = np.split(self._block, np.cumsum(sizes))[:-1]
+        self._buffer: Any
+        self._buffer, self._evaluate = function.buffer()
+        self._failed = self._buffer.ret
+        for i, array in enumerate(inputs):
+            self._buffer.set_arg(i, array.data)
+        for i, array in enumerate(self.outputs):
+            self._buffer.set_res(i, array.data)
+
+    def run(self) -> None:
+        self.calls += 1
+        start = perf_counter()
+        try:
+            self._evaluate()
+            if self._failed():
+                raise RuntimeError("Evaluation failed.")
+        except RuntimeError as error:
+            raise_if_interrupt(error)
+            if self._on_fault:
+                self._on_fault(self, error)
+            raise
+        finally:
+            self.seconds += perf_counter() - start
+        if self._on_fault and not isfinite(dasum(self._block)):
+            self._on_fault(self, None)

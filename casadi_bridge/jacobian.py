@@ -1,0 +1,50 @@
+"""A sparse Jacobian that stays cheap when it has both dense rows and dense columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from meritlag.arrays import Indices, Mask
+
+# Below this many sweeps a plain Jacobian is cheap, and looking at its pattern first is not.
+FEW_SWEEPS = 64
+
+
+def entries(pattern: ca.Sparsity) -> tuple[Indices, Indices]:
+    """Return the rows and columns of a pattern's nonzeros, in CasADi's order."""
+    per_column: Any = np.diff(np.array(pattern.colind(), dtype=np.intp))
+    return np.array(pattern.row(), dtype=np.intp), np.repeat(np.arange(per_column.size), per_column)
+
+
+def sparse_jacobian(g: Any, x: Any) -> Any:
+    """Return dg/dx.
+
+    CasADi takes one sweep per entry of the fullest row (forward) or column (reverse). With both
+    dense that is quadratic work, so the long rows are then differentiated apart from the rest.
+    """
+    if min(g.numel(), x.numel()) > FEW_SWEEPS:
+        long = _long_rows(*entries(ca.jacobian_sparsity(g, x)), g.numel())
+        if long is not None:
+            parts = [np.flatnonzero(chosen) for chosen in (~long, long)]
+            stacked = ca.vertcat(*(ca.jacobian(ca.vec(g)[rows.tolist()], x) for rows in parts))
+            return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
+    return ca.jacobian(g, x)
+
+
+def _long_rows(rows: Indices, columns: Indices, m: int) -> Mask | None:
+    """Return the rows to take apart, or None if no split halves the number of sweeps."""
+    if not rows.size:
+        return None
+    length = np.bincount(rows, minlength=m)
+    unsplit = min(length.max(), np.bincount(columns).max())
+    if unsplit <= FEW_SWEEPS:
+        return None
+
+    def sweeps(limit: int) -> int:
+        return limit + int(np.bincount(columns[length[rows] > limit], minlength=1).max())
+
+    limit = min((2**power for power in range(int(unsplit).bit_length())), key=sweeps)
+    return length > limit if 2 * sweeps(limit) < unsplit else None

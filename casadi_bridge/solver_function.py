@@ -1,0 +1,117 @@
+"""`nlpsol`, and the Function that it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+
+from casadi_bridge.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
+from casadi_bridge.errors import InputError, raise_if_interrupt
+from casadi_bridge.functions import SIGNATURES
+from casadi_bridge.oracle import make_oracle
+from casadi_bridge.runner import Runner
+from casadi_bridge.settings import SOLVER_NAME, nested, read_options
+from casadi_bridge.stats import SolveRecord
+from meritlag import Result
+
+native_nlpsol = ca.nlpsol
+
+solver_names = {SOLVER_NAME}
+"""The names that mean this solver; `install` adds its alias."""
+
+# A graph does not own the Python side of a Callback. This does, while any graph holds its solver.
+_alive: list[tuple[ca.WeakRef, SolveCallback]] = []
+
+
+def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = None) -> ca.Function:
+    """Return a solver as `casadi.nlpsol` does. Names other than "meritlag" go to CasADi."""
+    if solver not in solver_names:
+        return native_nlpsol(name, solver, nlp, opts or {})
+    return SolverFunction(name, nlp, opts or {})
+
+
+class SolverFunction(ca.Function):
+    """A Function with the inputs, outputs and methods of CasADi's own NLP solvers."""
+
+    def __init__(self, name: str, nlp: Any, opts: Mapping[str, Any]):
+        settings, options = read_options(opts)
+        oracle = make_oracle(nlp, settings.oracle_options)
+        runner = Runner(name, oracle, settings, options)
+        callback = SolveCallback(runner)
+        inputs = callback.mx_in()
+        # A bare Callback has no defaults. Inlining would drop this wrapper, and with it `_alive`.
+        wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
+        super().__init__(name, inputs, callback.call(inputs), INPUT_NAMES, OUTPUT_NAMES, wrapping)
+        self._runner, self._callback = runner, callback
+        self._recipe = (name, nlp if isinstance(nlp, str | os.PathLike) else oracle, nested(opts))
+        _alive[:] = [entry for entry in _alive if entry[0].alive()]
+        _alive.append((ca.WeakRef(self), callback))
+
+    def call(self, *args: Any) -> Any:
+        direct = self._callback.direct
+        direct.active = True
+        try:
+            outputs = super().call(*args)
+        except RuntimeError as error:
+            raise_if_interrupt(error)
+            raise
+        finally:
+            noted, direct.error, direct.active = direct.error, None, False
+        if noted:
+            raise noted
+        return outputs
+
+    def stats(self, mem: int = 0) -> dict[str, Any]:
+        """Describe the latest solve, with Ipopt's keys plus "diagnosis" and "second_order"."""
+        settings = self._runner.settings
+        return self._latest().stats(with_total=settings.print_time or settings.record_time)
+
+    def result(self) -> Result:
+        """Return the latest solve as a `meritlag.Result`."""
+        return self._latest().result
+
+    def oracle(self) -> ca.Function:
+        return self._runner.problem.functions.oracle
+
+    def has_function(self, name: str) -> bool:
+        return name in self.get_function()
+
+    def get_function(self, name: str | None = None) -> Any:
+        """Return one of the problem's functions, or without a name the list of their names."""
+        absent = {
+            "nlp_grad": self._runner.settings.no_nlp_grad,
+            "nlp_hess_l": self._runner.solver.options.hessian != "exact",
+        }
+        names = [known for known in SIGNATURES if not absent.get(known)]
+        if name is None:
+            return names
+        if name not in names:
+            raise InputError(
+                f'No function "{name}" in {self.name()}. Available functions: {",".join(names)}.'
+            )
+        return self._runner.problem.functions.named(name)
+
+    def generate_dependencies(self, fname: str, opts: Mapping[str, Any] | None = None) -> str:
+        """Write C code for the problem's functions; compiled, it is a problem for `nlpsol`."""
+        generator = ca.CodeGenerator(fname, dict(opts or {}))
+        for function in (self.oracle(), *map(self.get_function, self.get_function())):
+            generator.add(function)
+        return generator.generate()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SolverFunction, self._recipe
+
+    def __copy__(self) -> SolverFunction:
+        return SolverFunction(*self._recipe)
+
+    def __deepcopy__(self, memo: Any = None) -> SolverFunction:
+        return self.__copy__()
+
+    def _latest(self) -> SolveRecord:
+        record = self._runner.latest
+        if record is None:
+            raise RuntimeError(f"No stats available: '{self.name()}' has not finished a solve.")
+        return record
