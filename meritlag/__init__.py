@@ -4,8 +4,7 @@ from meritlag.options import Options
 from meritlag.problem import Problem
 from meritlag.result import Iterate, PointKind, Result, SecondOrder, Status
 from meritlag.solver import Solver
-
-__version__ = "0.1.0"
+from meritlag.version import __version__
 
 __all__ = [
     "Iterate",
@@ -16,4 +15,5 @@ __all__ = [
     "SecondOrder",
     "Solver",
     "Status",
+    "__version__",
 ]

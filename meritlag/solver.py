@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, TextIO
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from meritlag.conclusion import conclude
+from meritlag.inputs import Inputs, as_numbers, checked, stack
+from meritlag.methods import chosen_method
+from meritlag.methods.evaluation_only import evaluation_only
+from meritlag.model import Model
 from meritlag.options import Options, make_options
+from meritlag.presolve import Reduction, Sparsity
 from meritlag.problem import Problem
+from meritlag.report.log import Log
 from meritlag.result import Iterate, Result
+from meritlag.run import Run, Stopped
 
 
 class Solver:
@@ -18,6 +28,8 @@ class Solver:
     def __init__(self, problem: Problem, options: Options | Mapping[str, Any] | None = None):
         self.problem = problem
         self.options = make_options(options)
+        self._sparsity: Sparsity | None = None
+        self._reduced: tuple[bytes, Reduction] | None = None
 
     def solve(
         self,
@@ -40,4 +52,38 @@ class Solver:
         for this call. `callback` sees the start and every iterate, and stops the run by returning
         True. The log goes to `log`, or else to `sys.stdout`. Bad input raises `ValueError`.
         """
-        raise NotImplementedError
+        started, problem = time.perf_counter(), self.problem
+        options = self.options if options is None else make_options(options)
+        inputs = Inputs(
+            stack(problem, x0=x0),
+            stack(problem, lbx=lbx, lbg=lbg),
+            stack(problem, ubx=ubx, ubg=ubg),
+            stack(problem, lam_x0=lam_x0, lam_g0=lam_g0),
+        )
+        model = Model(
+            self._reduction(checked(problem, options, inputs)), inputs, options.obj_scaling_factor
+        )
+        if p is not None:
+            problem.set_parameters(as_numbers("p", p))
+        with Log(options, log) as report, np.errstate(all="ignore"):
+            report.banner(model, options)
+            run = Run(model, options, report, callback)
+            try:
+                status = chosen_method(options)(run) if model.n else evaluation_only(run)
+            except Stopped as stop:
+                status = stop.status
+            result = conclude(run, status)
+            measured = None if run.current is None else run.residuals(run.current)
+            report.summary(result, measured, time.perf_counter() - started)
+        return result
+
+    def _reduction(self, inputs: Inputs) -> Reduction:
+        """Analyse anew only when other variables are fixed or other rows lack limits."""
+        n = self.problem.n
+        kept = inputs.lower < inputs.upper
+        kept[n:] = (inputs.lower[n:] > -np.inf) | (inputs.upper[n:] < np.inf)
+        key = kept.tobytes()
+        if self._reduced is None or self._reduced[0] != key:
+            self._sparsity = self._sparsity or Sparsity(self.problem)
+            self._reduced = key, Reduction(self._sparsity, kept)
+        return self._reduced[1]

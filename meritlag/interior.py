@@ -1,0 +1,133 @@
+"""The barrier subproblem: w = (x, s) strictly inside its limits, with rows r = g(x) − s = 0.
+
+Every row has a slack. That of an equality is held at its value, so that w lines up with the
+rows of the KKT matrix.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meritlag.arrays import EPSILON, Vector, clip, dot, scatter, smallest
+from meritlag.model import Model, Point
+from meritlag.tune import T
+
+# A linear term keeps the barrier from pushing a variable with one limit to infinity.
+DAMPING = 1e-5
+PUSH = 1e-2
+
+
+class Interior:
+    """The finite limits of w, one *side* each, with gap = sign * (w[index] − limit)."""
+
+    def __init__(self, model: Model, tol: float):
+        self.model, n = model, model.n
+        self.n, self.size = n, n + model.m
+        lower, upper = model.lower, model.upper
+        ranged = lower < upper
+        self.moves = ranged.astype(float)
+        """1 for a variable or the slack of an inequality, 0 for the slack of an equality."""
+        self.inequality = self.moves[n:]
+        self.minus_inequality, self.held = -self.inequality, 1.0 - self.moves
+        has_lower, has_upper = ranged & (lower > -np.inf), ranged & (upper < np.inf)
+        below, above = has_lower.nonzero()[0], has_upper.nonzero()[0]
+        self.index = np.concatenate((below, above))
+        self.count = self.index.size
+        self.sign = np.ones(self.count)
+        self.sign[below.size :] = -1.0
+        limit = np.concatenate((lower[below], upper[above]))
+        # Rows get a little room, well within the tolerance, in case they leave no interior.
+        room = T.relax * min(tol, 1e-8) * np.maximum(abs(limit), model.scale[self.index])
+        self.limit = limit - self.sign * room * (self.index >= n)
+        self.least_gap = EPSILON * abs(limit) + 1e-100
+        self.damping = DAMPING * (has_lower != has_upper)[self.index]
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self.lower[below], self.upper[above] = self.limit[: below.size], self.limit[below.size :]
+        self.weight = 1.0
+        """Of the objective: 0 while only the violation is minimised."""
+
+    def spread(self, per_side: Vector) -> Vector:
+        """Return, for each entry of w, the sum over its sides."""
+        return scatter(self.index, per_side, self.size)
+
+    def at(self, w: Vector, lam: Vector, z: Vector, point: Point | None = None) -> State | None:
+        """Evaluate the model, unless `point` is given. Return None where it is undefined."""
+        gap = (w[self.index] - self.limit) * self.sign
+        if smallest(gap - self.least_gap) < 0:  # rounding has reached or crossed a limit
+            w, gap = clip(w, self.lower, self.upper), np.maximum(gap, self.least_gap)
+        if point is None and (point := self.model.evaluate(w[: self.n])) is None:
+            return None
+        return State(self, point, w, lam, z, gap)
+
+
+def pushed_inside(v: Vector, lower: Vector, upper: Vector, share: float = PUSH) -> Vector:
+    """Keep a share of min(max(1, |limit|), width) away from each limit."""
+    width = upper - lower
+    # An absent limit gives inf − inf, and fmax and fmin pass over the NaN.
+    v = np.fmax(v, lower + share * np.minimum(np.maximum(abs(lower), 1.0), width))
+    return np.fmin(v, upper - share * np.minimum(np.maximum(abs(upper), 1.0), width))
+
+
+class State:
+    """An iterate (w, λ, z), with the residuals that every user of it needs."""
+
+    __slots__ = (
+        "dual",
+        "gap",
+        "interior",
+        "lam",
+        "parts",
+        "point",
+        "pull",
+        "r",
+        "w",
+        "z",
+    )
+
+    def __init__(
+        self, interior: Interior, point: Point, w: Vector, lam: Vector, z: Vector, gap: Vector
+    ):
+        self.interior, self.point = interior, point
+        self.w, self.lam, self.z, self.gap = w, lam, z, gap
+        self.r = point.g - w[interior.n :]
+        gradient = point.gradient if interior.weight else np.zeros(interior.n)
+        self.pull = np.concatenate((gradient, lam * interior.minus_inequality))
+        """∇f + A'λ, with A = [J, −I]."""
+        interior.model.jacobian.add_transpose_times(point.jacobian, lam, self.pull)
+        self.dual = self.pull - interior.spread(interior.sign * z)
+        """∇L."""
+        self.parts: tuple[float, ...] | None = None
+        """A merit function's terms, kept while their weights change."""
+
+    def multipliers(self) -> Vector:
+        y = self.dual - self.pull
+        y[self.interior.n :] = self.lam
+        return y
+
+    def barrier(self) -> float:
+        """Return the term that μ weighs in φ."""
+        if not self.interior.count:
+            return 0.0
+        return dot(self.interior.damping, self.gap) - float(np.add.reduce(np.log(self.gap)))
+
+
+class Step(NamedTuple):
+    """A Newton direction, with what a line search needs to know about it."""
+
+    dw: Vector
+    dlam: Vector
+    dz: Vector
+    """Scaled so that z has made its own longest step when w has."""
+    longest: float
+    """The step length that keeps a fraction of each gap."""
+    dual_length: float
+    shift: float
+    """δ."""
+    gradient: Vector
+    """Of φ + λ'r, by w."""
+    row_change: Vector
+    """A dw."""
+    pull_change: Vector
+    """H dw + A'dλ."""

@@ -1,0 +1,1 @@
+"""The KKT matrix and the ways to solve with it."""

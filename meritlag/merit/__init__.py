@@ -1,0 +1,1 @@
+"""Merit functions: their values and slopes, nothing else."""

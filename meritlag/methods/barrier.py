@@ -1,0 +1,148 @@
+"""Phase 1 of the default method: Newton steps on barrier subproblems, judged by L_G."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from functools import partial
+
+from meritlag.arrays import dot, largest, norm_inf, smallest
+from meritlag.interior import State, Step
+from meritlag.merit.barrier_lg import BarrierLG
+from meritlag.merit.shifted_barrier import ShiftedBarrier
+from meritlag.methods.interior_newton import InteriorNewton, with_safe_duals
+from meritlag.methods.line_search import Accepted, backtrack
+from meritlag.run import Move, Run
+from meritlag.tune import T
+
+
+def dual_scale(state: State) -> float:
+    """Large multipliers excuse large dual residuals (Wächter and Biegler, (6))."""
+    count = state.lam.size + state.z.size
+    return max(
+        1.0, math.sqrt((dot(state.lam, state.lam) + dot(state.z, state.z)) / max(count, 1)) / 100
+    )
+
+
+def centring_error(state: State, mu: float) -> float:
+    if not state.z.size:
+        return 0.0
+    products = state.z * state.gap
+    return max(largest(products) - mu, mu - smallest(products))
+
+
+def lowered(mu: float) -> float:
+    return min(T.mufac * mu, mu**T.mupow)
+
+
+class BarrierPhase:
+    def __init__(self, run: Run, newton: InteriorNewton, state: State, mu: float):
+        self.run, self.newton, self.state = run, newton, state
+        self.merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
+        self._recent: deque[State] = deque(
+            maxlen=T.memory if run.options.line_search == "nonmonotone" else 1
+        )
+        self._short_steps = 0
+        self._least_shift = 0.0
+        self._best, self._since_best = math.inf, 0
+        self._measure()
+
+    def _measure(self) -> None:
+        state = self.state
+        self.inf_pr, self.inf_du = norm_inf(state.r), norm_inf(state.dual)
+        self._scale = dual_scale(state)
+        self.residual = max(self.inf_pr, self.inf_du / self._scale)
+
+    def record(self, move: Move, phase: str = "barrier") -> None:
+        self.run.record(phase, self.state, self.inf_pr, self.inf_du, self.merit.mu, move)
+
+    def least_mu(self) -> float:
+        model, options = self.run.model, self.run.options
+        tol = min(options.tol, options.compl_inf_tol)
+        return 0.1 * tol * abs(model.objective_scale / model.objective_factor)
+
+    def subproblem_solved(self) -> bool:
+        mu = self.merit.mu
+        return (
+            self.residual <= T.keps * mu
+            and centring_error(self.state, mu) <= T.keps * mu * self._scale
+        )
+
+    def lower_mu(self) -> None:
+        least = self.least_mu()
+        while self.merit.mu > least and self.subproblem_solved():
+            self.merit.mu = max(least, lowered(self.merit.mu))
+            self._best, self._since_best = math.inf, 0
+            if T.clear:
+                self._recent.clear()
+
+    def advance(self) -> bool:
+        """Take one step; return False if the phase is stuck."""
+        state, newton, merit = self.state, self.newton, self.merit
+        newton.linearize(state)
+        step = newton.step(merit.mu, state.r, T.kappa, self._least_shift)
+        if step is None:
+            return False
+        infeasible = self.inf_pr > T.feas
+        if infeasible and norm_inf(step.dlam) > T.dlam * (100 + norm_inf(state.lam)):
+            return False
+        found = self._search(step)
+        if found is None:
+            return False
+        self.state = with_safe_duals(found.state, merit.mu)
+        self._measure()
+        dual_length = step.dual_length * found.length / step.longest
+        self.record(Move(norm_inf(step.dw), step.shift, found.length, dual_length, found.trials))
+        self._short_steps = self._short_steps + 1 if found.length < T.short else 0
+        if self.residual < 0.9 * self._best:
+            self._best, self._since_best = self.residual, 0
+        self._since_best += 1
+        return not (
+            self.inf_pr > T.feas
+            and (self._short_steps >= T.nshort or self._since_best > T.patience)
+        )
+
+    def _search(self, step: Step) -> Accepted[State] | None:
+        state, newton, merit = self.state, self.newton, self.merit
+        slope = self._choose_weights(step)
+        self._recent.append(state)
+        path = partial(newton.along, step)
+        found = backtrack(
+            path,
+            merit.value,
+            max(map(merit.value, self._recent)),
+            lambda length: -length * slope,
+            step.longest,
+            partial(newton.corrected, merit.mu, step) if state.r.size and T.soc else None,
+            most_trials=T.early,
+        )
+        if found is not None:
+            return found
+        # The exact slope of η costs a Hessian, so it waits until the step is in doubt.
+        if merit.eta_weight and (rise := merit.eta_slope(state, step, newton.system)) > 0:
+            merit.eta_weight = min(merit.eta_weight, -T.rho * slope / rise)
+        found = backtrack(
+            path,
+            merit.value,
+            max(map(merit.value, self._recent)),
+            lambda length: -length * slope,
+            step.longest * 0.5**T.early,
+        )
+        return found and found._replace(trials=found.trials + T.early)
+
+    def _choose_weights(self, step: Step) -> float:
+        """Set ε and ρ so that the step descends on L_G; return the slope."""
+        state, merit = self.state, self.merit
+        lagrangian, penalty = merit.first_order_slopes(state, step)
+        curvature = max(0.0, -dot(step.gradient, step.dw) - dot(step.dlam, step.row_change))
+        if penalty < 0:
+            needed = 2 * max(0.0, lagrangian + 0.5 * curvature) / -penalty
+            if merit.penalty_weight < 0.5 * needed:
+                merit.penalty_weight = needed
+            elif merit.penalty_weight > 4 * needed:
+                merit.penalty_weight = math.sqrt(merit.penalty_weight * max(needed, T.pmin))
+        slope = min(0.0, lagrangian + merit.penalty_weight * penalty)
+        change = merit.projected_change(state, step)
+        eta = max(merit.terms(state).eta, dot(change, change))
+        merit.eta_weight = min(1.0, T.rho * -slope / (2 * eta)) if eta else 0.0
+        return slope

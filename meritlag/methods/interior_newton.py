@@ -1,0 +1,108 @@
+"""Newton steps on the barrier subproblem, with the slacks and z eliminated:
+
+    [ H + Σx + δI    J'                ] [dx]      [ ∇ₓ(φ + λ'r)           ]
+    [ J              −κI − (Σs + δI)⁻¹ ] [dλ] = −  [ rows + (Σs + δI)⁻¹ ∇ₛ ]
+
+`rows` is r for a Newton step, and r + κ(λ_E − λ) for an augmented Lagrangian.
+"""
+
+from __future__ import annotations
+
+from meritlag.arrays import Vector, clip, largest, smallest
+from meritlag.hessians import NewtonSystem
+from meritlag.interior import Interior, State, Step
+from meritlag.linalg.inertia import InertiaCorrection
+from meritlag.tune import T
+
+LEAST_FRACTION = 0.99
+# z stays within this factor of μ/gap, so that Σ stays near the barrier's own Hessian.
+DUAL_SPREAD = 1e10
+
+
+class InteriorNewton:
+    def __init__(self, interior: Interior, system: NewtonSystem):
+        self.interior, self.system = interior, system
+        self._inertia = InertiaCorrection()
+        self.shift = 0.0
+
+    def linearize(self, state: State) -> None:
+        interior = self.interior
+        self.system.linearize(state.point, state.lam, interior.weight)
+        self._state, self._ratio = state, state.z / state.gap
+        self._sigma = interior.spread(self._ratio) + interior.held
+
+    def factor(self, kappa: Vector | float, shift: float) -> bool:
+        n = self.interior.n
+        self.kappa, self.shift = kappa, shift
+        diagonal = self._sigma + shift
+        self._slack_inverse = self.interior.inequality / diagonal[n:]
+        diagonal[n:] = -kappa - self._slack_inverse
+        return self.system.factor(diagonal)
+
+    def step(
+        self, mu: float, rows: Vector, kappa: Vector | float, least_shift: float = 0.0
+    ) -> Step | None:
+        """Return the Newton step under the least shift that gives the right inertia."""
+        for shift in self._inertia.shifts(least_shift):
+            if self.factor(kappa, shift) and (step := self.resolve(mu, rows)) is not None:
+                return step
+        return None
+
+    def solve(self, gradient: Vector, rows: Vector) -> tuple[Vector, Vector] | None:
+        """Return dw and dλ for any right-hand side, with the factors at hand."""
+        n = self.interior.n
+        rhs = -gradient
+        slack_force = rhs[n:].copy()
+        rhs[n:] = self._slack_inverse * slack_force - rows
+        if (dw := self.system.solve(rhs)) is None:
+            return None
+        dlam = dw[n:].copy()
+        dw[n:] = self._slack_inverse * (dlam + slack_force)
+        return dw, dlam
+
+    def resolve(self, mu: float, rows: Vector, targets: Vector | None = None) -> Step | None:
+        """Return the step for another right-hand side. `targets` replaces μ in gap·z = μ."""
+        interior, state = self.interior, self._state
+        central = mu / state.gap
+        gradient = state.pull + interior.spread(interior.sign * (mu * interior.damping - central))
+        force = gradient
+        if targets is not None:
+            central = targets / state.gap
+            force = state.pull + interior.spread(interior.sign * (mu * interior.damping - central))
+        if (solution := self.solve(force, rows)) is None:
+            return None
+        dw, dlam = solution
+        dgap = dw[interior.index] * interior.sign
+        dz = central - state.z - self._ratio * dgap
+        fraction = max(T.frac, 1 - mu)
+        longest = fraction / max(fraction, -smallest(dgap / state.gap))
+        dual_length = fraction / max(fraction, -smallest(dz / state.z))
+        dz *= dual_length / longest
+        row_change = self.kappa * dlam - rows
+        pull_change = -force - (self._sigma + self.shift) * dw
+        return Step(
+            dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, pull_change
+        )
+
+    def along(self, step: Step, length: float) -> State | None:
+        state = self._state
+        return self.interior.at(
+            state.w + length * step.dw, state.lam + length * step.dlam, state.z + length * step.dz
+        )
+
+    def corrected(self, mu: float, step: Step, rejected: State) -> State | None:
+        """Solve again with the curvature of the rows, as the rejected trial revealed it."""
+        state = self._state
+        bend = (rejected.r - state.r) / step.longest - step.row_change
+        rows = self.kappa * step.dlam - step.row_change + bend
+        better = self.resolve(mu, rows)
+        return None if better is None else self.along(better, better.longest)
+
+
+def with_safe_duals(state: State, mu: float) -> State:
+    """Return the state with z within DUAL_SPREAD of μ/gap."""
+    products = state.z * state.gap
+    if smallest(products) >= mu / DUAL_SPREAD and largest(products) <= mu * DUAL_SPREAD:
+        return state
+    z = clip(products, mu / DUAL_SPREAD, mu * DUAL_SPREAD) / state.gap
+    return State(state.interior, state.point, state.w, state.lam, z, state.gap)

@@ -1,0 +1,76 @@
+"""The first iterate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from meritlag.arrays import Vector, norm_inf
+from meritlag.hessians import least_squares_matrix
+from meritlag.interior import Interior, State, pushed_inside
+from meritlag.model import Model, Point
+from meritlag.result import Status
+from meritlag.run import Run, Stopped
+from meritlag.tune import T
+
+# Relative moves that are tried in turn when the model is undefined at the start.
+NUDGES = (1e-6, 1e-4, 1e-2, 1e-2, 1e-1, 1e-1, 1.0, 1.0)
+LARGEST_FIRST_MULTIPLIER = 1e3
+
+
+def nudged(model: Model, x: Vector, size: float, rng: np.random.Generator) -> Vector:
+    """Move at random, strictly within the bounds."""
+    lower, upper = model.lower[: model.n], model.upper[: model.n]
+    moved = x + size * np.maximum(abs(x), 1.0) * rng.uniform(-1.0, 1.0, x.size)
+    return pushed_inside(moved, lower, upper, min(size, 1e-2))
+
+
+def first_point(run: Run, x: Vector) -> Point:
+    """Evaluate at x, or nearby if the model is undefined there (a norm at 0), and scale."""
+    model = run.model
+    if (point := model.evaluate(x)) is None:
+        failure, rng = model.failure, np.random.default_rng(0)
+        for size in NUDGES:
+            moved = nudged(model, x, size, rng)
+            upward = pushed_inside(
+                x + abs(moved - x), model.lower[: model.n], model.upper[: model.n]
+            )
+            if (point := model.evaluate(upward) or model.evaluate(moved)) is not None:
+                break
+        else:
+            model.failure = failure
+            raise Stopped(Status.EVALUATION_ERROR)
+        run.log.note("The model or a derivative is undefined at the start, which was moved.")
+    return model.scale_at(point) if run.options.auto_scale else point
+
+
+def inside_start(run: Run, x: Vector | None = None, share: float = T.push) -> Point:
+    """Return the first point of an interior method."""
+    model = run.model
+    x = model.x0 if x is None else x
+    return first_point(run, pushed_inside(x, model.lower[: model.n], model.upper[: model.n], share))
+
+
+def centred_state(interior: Interior, point: Point, share: float = T.push) -> State:
+    """Return the state with its slacks inside their limits, z = 1 and λ = 0."""
+    n = interior.n
+    slacks = pushed_inside(point.g, interior.lower[n:], interior.upper[n:], share)
+    state = interior.at(
+        np.concatenate((point.x, slacks)), np.zeros(slacks.size), np.ones(interior.count), point
+    )
+    assert state is not None
+    return state
+
+
+def with_least_squares_multipliers(state: State) -> State:
+    """Choose λ to make ∇L smallest, or 0 if that λ is implausibly large."""
+    interior, n = state.interior, state.interior.n
+    if not state.lam.size:
+        return state
+    state = State(interior, state.point, state.w, 0 * state.lam, state.z, state.gap)
+    matrix = least_squares_matrix(interior.model, state.point)
+    diagonal = np.ones(interior.size)
+    diagonal[n:] = -1e-8 - interior.inequality
+    solution = matrix.solve(-state.dual, 1e-4) if matrix.factor(diagonal) else None
+    if solution is None or norm_inf(solution[n:]) > LARGEST_FIRST_MULTIPLIER:
+        return state
+    return State(interior, state.point, state.w, solution[n:], state.z, state.gap)

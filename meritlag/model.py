@@ -1,0 +1,175 @@
+"""The reduced and scaled problem that the methods see."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from meritlag.arrays import Vector, clip, is_finite, norm_inf
+from meritlag.inputs import Inputs
+from meritlag.presolve import Reduction
+from meritlag.result import Iterate
+from meritlag.tune import T
+
+SMALLEST_SCALE = 1e-8
+
+
+class Point(NamedTuple):
+    """The model's values and first derivatives at x."""
+
+    x: Vector
+    f: float
+    g: Vector
+    gradient: Vector
+    jacobian: Vector
+
+
+class Failure(NamedTuple):
+    """Where, in the user's variables, the model was undefined, and what it raised if it did."""
+
+    x: Vector
+    error: Exception | None
+
+
+def _scale_for(norms: Vector) -> Vector:
+    """Return powers of two, so that scaling and unscaling are exact."""
+    return np.exp2(np.floor(np.log2(clip(T.maxgrad / norms, SMALLEST_SCALE, 1.0))))
+
+
+class Model:
+    """n free variables and m limited rows. `lower`, `upper` and multipliers list both, in turn."""
+
+    def __init__(self, reduction: Reduction, inputs: Inputs, objective_factor: float):
+        self.reduction, self.inputs, self.problem = reduction, inputs, reduction.problem
+        self.n, self.m, self.jacobian = reduction.n, reduction.m, reduction.jacobian
+        self._user_x = clip(
+            inputs.x0, inputs.lower[: inputs.x0.size], inputs.upper[: inputs.x0.size]
+        )
+        self.x0 = self._user_x[reduction.variables]
+        self.failure: Failure | None = None
+        """The latest evaluation that failed."""
+        self.objective_factor = objective_factor
+        self.set_scales(objective_factor, np.ones(self.m))
+
+    def set_scales(self, objective: float, rows: Vector) -> None:
+        """Change the scaling. Points evaluated before are then out of date."""
+        self.objective_scale, self.row_scale = objective, rows
+        self.scale = np.concatenate((np.ones(self.n), rows))
+        self._jacobian_scale = rows[self.jacobian.rows]
+        self.lower = self.inputs.lower[self.reduction.kept] * self.scale
+        self.upper = self.inputs.upper[self.reduction.kept] * self.scale
+
+    def scale_at(self, point: Point) -> Point:
+        """Scale f and each row so that no gradient entry is large here; return the point anew."""
+        objective, rows = self.objective_scale, self.row_scale
+        relative = objective / self.objective_factor
+        steepest = norm_inf(point.gradient) / abs(objective)
+        if max(steepest, norm_inf(point.jacobian / self._jacobian_scale)) <= T.maxgrad and (
+            relative == 1 and rows.sum() == self.m
+        ):
+            return point
+        scales = _scale_for(np.append(self.jacobian.row_norms(point.jacobian) / rows, steepest))
+        self.set_scales(self.objective_factor * scales.item(-1), scales[:-1])
+        change, row_change = self.objective_scale / objective, self.row_scale / rows
+        return Point(
+            point.x,
+            point.f * change,
+            point.g * row_change,
+            point.gradient * change,
+            point.jacobian * row_change[self.jacobian.rows],
+        )
+
+    def user_x(self, x: Vector) -> Vector:
+        if self.reduction.keeps_all:
+            return x
+        whole = self._user_x.copy()
+        whole[self.reduction.variables] = x
+        return whole
+
+    def _user_weights(self, lam: Vector) -> Vector:
+        if self.reduction.keeps_all:
+            return lam * self.row_scale
+        whole = np.zeros(self.problem.m)
+        whole[self.reduction.rows] = lam * self.row_scale
+        return whole
+
+    def call_problem(self, user_x: Vector) -> tuple[float, Vector, Vector, Vector] | None:
+        """Return the user's own values, finite or not, or None if the model raised."""
+        try:
+            return self.problem.evaluate(user_x)
+        except Exception as error:
+            self.failure = Failure(user_x, error)
+            return None
+
+    def evaluate(self, x: Vector) -> Point | None:
+        """Return None where the model or its first derivatives are undefined."""
+        T.count["eval"] += 1
+        user_x, reduction = self.user_x(x), self.reduction
+        if (values := self.call_problem(user_x)) is None:
+            return None
+        f, g, gradient, jacobian = values
+        if not reduction.keeps_all:
+            g, gradient = g[reduction.rows], gradient[reduction.variables]
+            jacobian = jacobian[reduction.jacobian_entries]
+        f, gradient = float(f) * self.objective_scale, gradient * self.objective_scale
+        g, jacobian = g * self.row_scale, jacobian * self._jacobian_scale
+        if math.isfinite(f + g.dot(g) + gradient.dot(gradient) + jacobian.dot(jacobian)):
+            return Point(x, f, g, gradient, jacobian)
+        self.failure = Failure(user_x, None)
+        return None
+
+    def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector | None:
+        """Return the entries of the Hessian of weight * f + lam'g, or None if it is undefined."""
+        try:
+            entries = self.problem.hessian(
+                self.user_x(x), weight * self.objective_scale, self._user_weights(lam)
+            )
+        except Exception as error:
+            self.failure = Failure(self.user_x(x), error)
+            return None
+        return entries[self.reduction.hessian[1]]
+
+    def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector | None:
+        """Return that Hessian times v, or None if it is undefined."""
+        direction = np.zeros(self.problem.n)
+        direction[self.reduction.variables] = v
+        try:
+            product = self.problem.hessian_product(
+                self.user_x(x), weight * self.objective_scale, self._user_weights(lam), direction
+            )[self.reduction.variables]
+        except NotImplementedError:
+            raise ValueError('step="truncated" needs Problem.hessian_product.') from None
+        except Exception as error:
+            self.failure = Failure(self.user_x(x), error)
+            return None
+        return product if is_finite(product) else None
+
+    def lagrangian_gradient(self, point: Point, lam: Vector) -> Vector:
+        """Return ∇f + J'λ."""
+        gradient = point.gradient.copy()
+        self.jacobian.add_transpose_times(point.jacobian, lam, gradient)
+        return gradient
+
+    def given_multipliers(self) -> Vector:
+        return self.inputs.multipliers[self.reduction.kept] * self.objective_scale / self.scale
+
+    def to_user(self, point: Point, multipliers: Vector) -> Iterate:
+        """Undo the scaling and the reduction."""
+        reduction, n = self.reduction, self.problem.n
+        y = multipliers * self.scale / self.objective_scale + 0.0  # the sum clears -0.0
+        if reduction.keeps_all:
+            f, g = point.f / self.objective_scale, point.g / self.row_scale
+            return Iterate(point.x.copy(), f, g, y[:n], y[n:])
+        x, whole = self.user_x(point.x), np.zeros(n + self.problem.m)
+        whole[reduction.kept] = y
+        lam_x, lam_g = whole[:n], whole[n:]
+        if (values := self.call_problem(x)) is None:
+            return Iterate(x, math.nan, np.full(lam_g.size, math.nan), lam_x, lam_g)
+        f, g, gradient, jacobian = values
+        pattern = reduction.sparsity.jacobian
+        jacobian = np.where(lam_g[pattern.rows] != 0, jacobian, 0.0)
+        lam_x[:] = -gradient - pattern.transpose_times(jacobian, lam_g)  # of the fixed variables
+        whole[reduction.kept] = y
+        return Iterate(x, float(f), np.array(g, dtype=float), lam_x, lam_g)

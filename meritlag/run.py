@@ -1,0 +1,124 @@
+"""One solve as the methods see it: the model, the record of iterates, and the reasons to stop."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from meritlag.arrays import Vector, norm_inf
+from meritlag.model import Model, Point
+from meritlag.options import Options
+from meritlag.report.log import Log
+from meritlag.result import Iterate, Record, SecondOrder, Status
+from meritlag.termination import Residuals, residuals
+
+
+class Candidate(Protocol):
+    """A method's iterate."""
+
+    @property
+    def point(self) -> Point: ...
+
+    def multipliers(self) -> Vector:
+        """Return those of the variables' bounds, then those of the rows."""
+
+
+class Pair(NamedTuple):
+    """The plainest candidate."""
+
+    point: Point
+    y: Vector
+
+    def multipliers(self) -> Vector:
+        return self.y
+
+
+class Move(NamedTuple):
+    """The log's columns about the step that led to an iterate."""
+
+    d_norm: float = 0.0
+    shift: float = 0.0
+    alpha_pr: float = 0.0
+    alpha_du: float = 0.0
+    trials: int = 0
+
+
+class Stopped(Exception):
+    """Ends the run, from any depth, at `Run.current`."""
+
+    def __init__(self, status: Status):
+        self.status = status
+
+
+class Run:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        log: Log,
+        callback: Callable[[Iterate], bool | None] | None,
+    ):
+        self.model, self.options, self.log, self._callback = model, options, log, callback
+        self.history: list[Record] = []
+        self.current: Candidate | None = None
+        self.second_order = SecondOrder.UNCHECKED
+        self.warm = options.warm_start or bool(norm_inf(model.inputs.multipliers))
+        self._measured: tuple[Candidate, Residuals] | None = None
+        self._acceptable_streak = 0
+        self._wall_deadline = time.perf_counter() + options.max_wall_time
+        self._cpu_deadline = options.max_cpu_time
+        if self._cpu_deadline < math.inf:
+            self._cpu_deadline += time.process_time()
+
+    def record(
+        self, phase: str, iterate: Candidate, inf_pr: float, inf_du: float, mu: float, move: Move
+    ) -> None:
+        """Take the start or the next iterate as the current point, and show it."""
+        self.current = iterate
+        objective = iterate.point.f / self.model.objective_scale
+        record = Record(phase, objective, inf_pr, inf_du, mu, *move)
+        self.log.iteration(len(self.history), record)
+        self.history.append(record)
+        if self._callback is not None and self._callback(
+            self.model.to_user(iterate.point, iterate.multipliers())
+        ):
+            raise Stopped(Status.USER_STOP)
+
+    @property
+    def iterations_left(self) -> int:
+        return self.options.max_iter + 1 - len(self.history)
+
+    def limit_reached(self) -> Status | None:
+        if len(self.history) > self.options.max_iter:
+            return Status.ITERATION_LIMIT
+        if time.perf_counter() > self._wall_deadline:
+            return Status.WALL_TIME_LIMIT
+        if self._cpu_deadline < math.inf and time.process_time() > self._cpu_deadline:
+            return Status.CPU_TIME_LIMIT
+        return None
+
+    def check_limits(self) -> None:
+        """Call before each step."""
+        if (status := self.limit_reached()) is not None:
+            raise Stopped(status)
+
+    def residuals(self, iterate: Candidate) -> Residuals:
+        if self._measured is None or self._measured[0] is not iterate:
+            self._measured = iterate, residuals(self.model, iterate.point, iterate.multipliers())
+        return self._measured[1]
+
+    def verdict(self, iterate: Candidate) -> Status | None:
+        """Return the success that the latest iterate has earned, if any. Ask once per iterate."""
+        measured, options = self.residuals(iterate), self.options
+        if measured.solved(options):
+            return Status.SOLVED
+        now, before = self.history[-1].obj, self.history[-2:][0].obj
+        settled = abs(now - before) <= options.acceptable_obj_change_tol * max(1.0, abs(now))
+        good = settled and measured.acceptable(options)
+        self._acceptable_streak = self._acceptable_streak + 1 if good else 0
+        return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self._acceptable_streak else None
+
+    def diverged(self, iterate: Candidate) -> bool:
+        return norm_inf(iterate.point.x) > self.options.diverging_iterates_tol

@@ -1,0 +1,76 @@
+"""The KKT conditions of the user's own, unscaled problem. Every method is judged by them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meritlag.arrays import EPSILON, Vector, clip, largest, norm_inf
+from meritlag.model import Model, Point
+from meritlag.options import Options
+
+# Forces up to this size are compared with 1, larger ones with this share of themselves.
+FORCE_UNIT = 100.0
+ROUNDING = 4 * EPSILON
+
+
+class Residuals(NamedTuple):
+    """Absolute residuals, and their sizes relative to the terms that cancel in them."""
+
+    violation: float
+    stationarity: float
+    complementarity: float
+    relative_violation: float
+    error: float
+    """The worst relative residual."""
+
+    def solved(self, options: Options) -> bool:
+        return (
+            self.error <= options.tol
+            and self.violation <= options.constr_viol_tol
+            and self.stationarity <= options.dual_inf_tol
+            and self.complementarity <= options.compl_inf_tol
+        )
+
+    def acceptable(self, options: Options) -> bool:
+        return (
+            self.error <= options.acceptable_tol
+            and self.violation <= options.acceptable_constr_viol_tol
+            and self.stationarity <= options.acceptable_dual_inf_tol
+            and self.complementarity <= options.acceptable_compl_inf_tol
+        )
+
+    def feasible(self, options: Options) -> bool:
+        return (
+            self.relative_violation <= max(options.tol, options.acceptable_tol)
+            and self.violation <= options.constr_viol_tol
+        )
+
+
+def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
+    """Measure in the user's units. Only `obj_scaling_factor`, the user's own choice, stays in."""
+    n, unscale = model.n, abs(model.objective_factor / model.objective_scale)
+    value = np.concatenate((point.x, point.g))
+    size = np.maximum(abs(value), model.scale)  # max(1, |value|) in the user's units
+    excess = abs(value - clip(value, model.lower, model.upper))
+    violation = norm_inf(excess / model.scale)
+    if violation > 0:  # no x can meet a row more closely than rounding x allows
+        excess[n:] -= ROUNDING * model.jacobian.times(abs(point.jacobian), abs(point.x))
+    relative_violation = max(0.0, largest(excess / size))
+
+    strength = abs(multipliers) * model.scale * unscale
+    typical = max(norm_inf(point.gradient) * unscale, float(strength.sum()) / max(1, value.size))
+    force = max(1.0, typical / FORCE_UNIT)
+    gradient = model.lagrangian_gradient(point, multipliers[n:]) + multipliers[:n]
+    stationarity = norm_inf(gradient) * unscale
+
+    # A multiplier whose limit is far or absent must itself be small.
+    gap = clip(np.where(multipliers > 0, model.upper - value, value - model.lower), 0.0, size)
+    product = strength * gap
+    complementarity = norm_inf(product / model.scale)
+    relative = norm_inf(product / (size * np.maximum(strength / FORCE_UNIT, force)))
+    error = max(relative_violation, stationarity / force, relative)
+    if not np.isfinite(gradient.sum() + typical):
+        error = np.inf
+    return Residuals(violation, stationarity, complementarity, relative_violation, error)
