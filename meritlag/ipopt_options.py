@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from meritlag.options import OPTION_NAMES, nearest_name
@@ -80,9 +80,12 @@ def from_ipopt(options: Mapping[str, Any]) -> dict[str, Any]:
     return translated
 
 
-def from_mixed(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return meritlag's options from its own and Ipopt's together. Its own win a conflict."""
-    known = (*OPTION_NAMES, *_IPOPT_NAMES)
+def from_mixed(options: Mapping[str, Any], callers_own: Iterable[str] = ()) -> dict[str, Any]:
+    """Return meritlag's options from its own and Ipopt's together. Its own win a conflict.
+
+    A name is refused unless it is either solver's, or one that the caller acts on itself.
+    """
+    known = (*OPTION_NAMES, *callers_own, *_IPOPT_NAMES)
     for name in options:
         if name not in known and not str(name).startswith(_IGNORED_FAMILIES):
             raise ValueError(f"Unknown option {name!r}.{nearest_name(name, known)}")

@@ -1,1 +1,21 @@
-"""meritlag as a Pyomo solver."""
+"""meritlag as a Pyomo solver. Importing this package registers it with both solver factories."""
+
+from pyomo.contrib.solver.common.factory import SolverFactory as _NewFactory
+from pyomo.opt import SolverFactory as _LegacyFactory
+
+from pyomo_meritsolver.common import DOC as _DOC
+from pyomo_meritsolver.common import NAME as _NAME
+from pyomo_meritsolver.contrib import Meritlag
+from pyomo_meritsolver.legacy import LegacyMeritlag
+
+__all__ = ["LegacyMeritlag", "Meritlag", "register_as_ipopt"]
+
+_LegacyFactory.register(_NAME, doc=_DOC)(LegacyMeritlag)
+_NewFactory.register(_NAME, legacy_name=f"{_NAME}_v2", doc=_DOC)(Meritlag)
+
+
+def register_as_ipopt() -> None:
+    """Make `SolverFactory('ipopt')` give meritlag, for tools that take no other name."""
+    import pyomo.environ  # noqa: F401  # It registers the real one, so it must come first.
+
+    _LegacyFactory.register("ipopt", doc=_DOC)(LegacyMeritlag)

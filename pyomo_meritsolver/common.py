@@ -1,0 +1,39 @@
+"""What the solver classes of Pyomo's two interfaces share.
+
+They are imported with `pyomo.environ`, so NumPy, SciPy and CasADi must wait for the first solve.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from meritlag import Result
+    from pyomo_meritsolver.session import Session
+
+NAME = "meritlag"
+DOC = "meritlag: a sparse NLP solver built on smooth exact merit functions"
+
+
+class SolverMixin:
+    def version(self) -> tuple[int, ...]:
+        """Return meritlag's version as four integers."""
+        from meritlag import __version__
+
+        return (*(int(part) for part in __version__.split(".")[:3]), 0)
+
+    def result(self) -> Result:
+        """Return the `meritlag.Result` of the latest solve, in the model's units and sense."""
+        latest = self._session.latest
+        if latest is None:
+            raise RuntimeError("There is no result yet: call solve() first.")
+        if latest.result is None:
+            raise RuntimeError(f"The latest solve has no result. {latest.message}")
+        return latest.result
+
+    @cached_property
+    def _session(self) -> Session:
+        from pyomo_meritsolver.session import Session
+
+        return Session()

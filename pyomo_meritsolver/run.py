@@ -1,0 +1,156 @@
+"""One solve of a translated model: its numbers going in, its answer coming out."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meritlag import Options
+from meritlag.arrays import Vector
+from pyomo_meritsolver import refusals
+from pyomo_meritsolver.names import LISTED, name_of, names_of
+from pyomo_meritsolver.problem import TermProblem
+from pyomo_meritsolver.scaling import Scaling
+from pyomo_meritsolver.settings import Settings
+from pyomo_meritsolver.suffixes import Suffixes, require
+from pyomo_meritsolver.translation import Translation
+
+logger = logging.getLogger("pyomo.solvers")
+
+# Pyomo's own allowance for the value of a fixed variable.
+FIXED_TOLERANCE = 1e-8
+
+
+def _bounds(variables: list[Any]) -> Vector:
+    """Return the lower and the upper bounds, one above the other."""
+    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
+    return np.where(np.isnan(bounds), [-math.inf, math.inf], bounds).T
+
+
+def _values(variables: list[Any]) -> Vector:
+    given = (variable.value for variable in variables)
+    return np.array([0.0 if value is None else value for value in given], dtype=float)
+
+
+def _widened(limits: Vector, options: Options) -> Vector:
+    """Return the limits with the huge ones infinite, which scaling could make look finite."""
+    lower, upper = limits
+    return np.array(
+        [
+            np.where(lower <= options.nlp_lower_bound_inf, -math.inf, lower),
+            np.where(upper >= options.nlp_upper_bound_inf, math.inf, upper),
+        ]
+    )
+
+
+def _warn_of_fixed_outside_bounds(fixed: list[Any]) -> None:
+    (lower, upper), values = _bounds(fixed), _values(fixed)
+    outside = np.flatnonzero(np.maximum(lower - values, values - upper) > FIXED_TOLERANCE)
+    if outside.size:
+        logger.warning(
+            "Fixed outside their bounds, and used at the fixed value: %s.",
+            names_of([fixed[index] for index in outside]),
+        )
+
+
+class Run:
+    """The arguments for `Solver.solve`, read from the model as it is now."""
+
+    def __init__(self, block: Any, translation: Translation, settings: Settings):
+        self.translation = translation
+        variables, options = translation.variables, settings.options
+        if not settings.relax_integrality:
+            refusals.check_continuous(variables)
+        for external in translation.externals:
+            external.require(hessian=options.hessian == "exact")
+        _warn_of_fixed_outside_bounds(translation.fixed_variables)
+
+        suffixes = Suffixes(block)
+        self.scaling = scale = Scaling(translation, suffixes if settings.scale_by_suffix else None)
+        bounds, limits = _bounds(variables), translation.row_limits()
+        omega, constant_omega = self._omega(suffixes, options)
+        self.contradictions = [
+            *_crossed("bound", variables, bounds),
+            *_crossed("limit", translation.rows, limits),
+            *self._violated_constant_rows(options, soft=constant_omega > 0),
+        ]
+        """Why no point can be feasible, where that is plain without a solve."""
+
+        # The penalty violation² / (2 omega) is in the model's units, and scales as the objective.
+        omega = omega * scale.rows**2 / abs(scale.objective)
+        self.options = replace(options, omega=tuple(omega) if omega.any() else 0.0)
+        lbx, ubx = _widened(bounds, options) * scale.variables
+        lbg, ubg = _widened(limits, options) * scale.rows
+        row_scales = np.concatenate(([scale.objective], scale.rows))
+        self.inputs: dict[str, Any] = {
+            "x0": _values(variables) * scale.variables,
+            "p": TermProblem.parameters(translation.constants.values, row_scales, scale.variables),
+            "lbx": lbx,
+            "ubx": ubx,
+            "lbg": lbg,
+            "ubg": ubg,
+        }
+        # Pyomo's multipliers have the opposite sign.
+        if suffixes.exports("dual") and not settings.cold_start:
+            duals = suffixes.read("dual", translation.rows, 0.0)
+            self.inputs["lam_g0"] = -duals * scale.objective / scale.rows
+        if options.warm_start:
+            sides = (suffixes.read(name, variables, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
+            self.inputs["lam_x0"] = -sum(sides) * scale.objective / scale.variables
+
+    def explain_contradictions(self) -> str:
+        more = len(self.contradictions) - LISTED
+        return " ".join(
+            [
+                "The model is infeasible as it stands.",
+                *self.contradictions[:LISTED],
+                *([f"There are {more} more such faults."] if more > 0 else []),
+                "Check the bounds, parameters and fixed values.",
+            ]
+        )
+
+    def _omega(self, suffixes: Suffixes, options: Options) -> list[Vector]:
+        """Return omega for the solver's rows and for the constant rows."""
+        translation, given = self.translation, options.omega
+        constraints = translation.constraints
+        if isinstance(given, tuple) and len(given) != len(constraints):
+            raise ValueError(
+                f"Option 'omega' has {len(given)} numbers, but the model has {len(constraints)} "
+                "active constraints. Give one number, one for each, or a suffix named omega."
+            )
+        omega = suffixes.read("omega", constraints, np.array(given))
+        require(omega >= 0, "omega", constraints, "at least 0")
+        kinds = translation.rows, translation.constant_rows
+        if not omega.any():
+            return [np.zeros(len(rows)) for rows in kinds]
+        of = dict(zip(map(id, constraints), omega, strict=True))
+        return [np.array([of[id(row)] for row in rows]) for rows in kinds]
+
+    def _violated_constant_rows(self, options: Options, soft: Any) -> list[str]:
+        translation = self.translation
+        constants, slots = translation.constants, translation.constant_slots
+        lower, body, upper = np.array(constants.values)[slots].T
+        faults = []
+        for index in np.flatnonzero(((body < lower) | (body > upper)) & ~soft):
+            violation = max(lower[index] - body[index], body[index] - upper[index])
+            # Relative to its terms, as the solver's test is on a scaled row.
+            size = max(1.0, constants.magnitude(slots[index, 1]))
+            if not violation <= min(options.tol * size, options.constr_viol_tol):
+                faults.append(
+                    f"{name_of(translation.constant_rows[index])} has no free variable and is "
+                    f"violated by {violation:.3g}."
+                )
+        return faults
+
+
+def _crossed(kind: str, components: list[Any], limits: Vector) -> list[str]:
+    lower, upper = limits
+    return [
+        f"The lower {kind} of {name_of(components[index])}, {lower[index]}, is above its upper "
+        f"{kind}, {upper[index]}."
+        for index in np.flatnonzero(lower > upper)
+    ]
