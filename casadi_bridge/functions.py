@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ import casadi as ca
 from casadi_bridge.errors import InputError
 from casadi_bridge.jacobian import sparse_jacobian
 from casadi_bridge.oracle import INPUTS, expressions, is_symbolic
-from casadi_bridge.settings import Settings
+from casadi_bridge.settings import Settings, nested
 
 _WEIGHTED = [*INPUTS, "lam:f", "lam:g"]
 _LAGRANGIAN = {"gamma": ["f", "g"]}
@@ -40,31 +41,35 @@ class NlpFunctions:
         self.n, self.m = oracle.nnz_in(0), oracle.nnz_out(1)
         self._settings = settings
         self._named: dict[str, ca.Function] = {}
-        for name in settings.specific_options:
-            if name not in SIGNATURES:
-                raise InputError(f"specific_options: {name!r} is none of {', '.join(SIGNATURES)}.")
+        for name in settings.specific_options.keys() - SIGNATURES.keys():
+            warnings.warn(f"Ignoring specific_options entry {name!r}.", stacklevel=2)
         for name in SIGNATURES.keys() & settings.cache.keys():
             self._named[name] = self._checked(name, settings.cache[name])
 
     def named(self, name: str) -> ca.Function:
         """Return one of the functions in `SIGNATURES`."""
         if name not in self._named:
-            options = self._options(name)
-            first = {} if self._expand_each else options
-            function = self.oracle.factory(name, *SIGNATURES[name], _LAGRANGIAN, first)
-            self._named[name] = function.expand(name, options) if self._expand_each else function
+            final, helper = self._options(name)
+            stages = {"helper_options": helper, "final_options": {} if self._expand_each else final}
+            given = {stage: options for stage, options in stages.items() if options}
+            function = self.oracle.factory(name, *SIGNATURES[name], _LAGRANGIAN, given)
+            self._named[name] = function.expand(name, final) if self._expand_each else function
         return self._named[name]
 
     @cached_property
     def first_order(self) -> ca.Function:
         """(x, p) -> (f, g, dense gradient, Jacobian), with shared subexpressions."""
-        if self._from_graph("nlp_grad_f", "nlp_jac_g"):
+        if self._from_graph("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g"):
             x, p, f, g = self._graph
             outputs = [f, g, ca.densify(ca.gradient(f, x)), sparse_jacobian(g, x)]
             return self._lean("nlp_first_order", [x, p], outputs)
         x, p = self._symbols()[:2]
         f, gradient = self.named("nlp_grad_f")(x, p)
         g, jacobian = self.named("nlp_jac_g")(x, p)
+        if self._customised("nlp_f"):
+            f = self.named("nlp_f")(x, p)
+        if self._customised("nlp_g"):
+            g = self.named("nlp_g")(x, p)
         outputs = [*map(ca.densify, (f, g, gradient)), jacobian]
         return ca.Function("nlp_first_order", [x, p], outputs)
 
@@ -98,10 +103,12 @@ class NlpFunctions:
     def _graph(self) -> tuple[Any, Any, Any, Any]:
         return expressions(self.oracle)
 
+    def _customised(self, name: str) -> bool:
+        return name in self._settings.cache or name in self._settings.specific_options
+
     def _from_graph(self, *names: str) -> bool:
-        settings = self._settings
-        customised = any(n in settings.cache or n in settings.specific_options for n in names)
-        return is_symbolic(self.oracle) and not (customised or settings.oracle_options)
+        steered = self._settings.oracle_options or "helper_options" in self._settings.common_options
+        return is_symbolic(self.oracle) and not (steered or any(map(self._customised, names)))
 
     def _lagrangian(self) -> tuple[list[Any], Any]:
         x, p, f, g = self._graph
@@ -113,15 +120,22 @@ class NlpFunctions:
         return [*self.oracle.mx_in(), ca.MX.sym("lam_f"), lam_g]
 
     def _lean(self, name: str, inputs: list[Any], outputs: list[Any]) -> ca.Function:
+        final, _ = self._options(name)
         if self._expand_each:
-            return ca.Function(name, inputs, outputs).expand(name, self._options(name))
-        return ca.Function(name, inputs, outputs, self._options(name))
+            return ca.Function(name, inputs, outputs).expand(name, final)
+        return ca.Function(name, inputs, outputs, final)
 
-    def _options(self, name: str) -> dict[str, Any]:
-        options = self._settings.common_options | self._settings.specific_options.get(name, {})
-        if "jit_name" in options:  # each function is compiled to a file of its own
-            options["jit_name"] += f"_{name}"
-        return options
+    def _options(self, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the options for a function, and for the helpers that differentiate for it."""
+        final: dict[str, Any] = {}
+        helper: dict[str, Any] = {}
+        for given in (self._settings.common_options, self._settings.specific_options.get(name, {})):
+            plain = nested(given)
+            helper |= plain.pop("helper_options", {})
+            final |= plain.pop("final_options", {}) | plain
+        if "jit_name" in final:  # each function is compiled to a file of its own
+            final["jit_name"] += f"_{name}"
+        return final, helper
 
     def _checked(self, name: str, function: ca.Function) -> ca.Function:
         """Return a user's function, if its sizes are those of the problem."""

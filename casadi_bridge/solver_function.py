@@ -42,9 +42,10 @@ class SolverFunction(ca.Function):
         runner = Runner(name, oracle, settings, options)
         callback = SolveCallback(runner)
         inputs = callback.mx_in()
+        outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
         # A bare Callback has no defaults. Inlining would drop this wrapper, and with it `_alive`.
         wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
-        super().__init__(name, inputs, callback.call(inputs), INPUT_NAMES, OUTPUT_NAMES, wrapping)
+        super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
         self._runner, self._callback = runner, callback
         self._recipe = (name, nlp if isinstance(nlp, str | os.PathLike) else oracle, nested(opts))
         _alive[:] = [entry for entry in _alive if entry[0].alive()]
@@ -66,12 +67,21 @@ class SolverFunction(ca.Function):
 
     def stats(self, mem: int = 0) -> dict[str, Any]:
         """Describe the latest solve, with Ipopt's keys plus "diagnosis" and "second_order"."""
-        settings = self._runner.settings
-        return self._latest().stats(with_total=settings.print_time or settings.record_time)
+        return self._latest().stats(self._runner.settings)
 
     def result(self) -> Result:
         """Return the latest solve as a `meritlag.Result`."""
         return self._latest().result
+
+    def forward(self, count: int) -> ca.Function:
+        """Return forward derivatives at the solution that is passed in as `out_x` and so on."""
+        derivatives = self._callback.sensitivities.forward(count)
+        return self._derivative("fwd", count, derivatives, INPUT_NAMES, OUTPUT_NAMES)
+
+    def reverse(self, count: int) -> ca.Function:
+        """Return reverse derivatives at the solution that is passed in as `out_x` and so on."""
+        derivatives = self._callback.sensitivities.reverse(count)
+        return self._derivative("adj", count, derivatives, OUTPUT_NAMES, INPUT_NAMES)
 
     def oracle(self) -> ca.Function:
         return self._runner.problem.functions.oracle
@@ -109,6 +119,20 @@ class SolverFunction(ca.Function):
 
     def __deepcopy__(self, memo: Any = None) -> SolverFunction:
         return self.__copy__()
+
+    def _derivative(
+        self, mode: str, count: int, derivatives: Any, seeded: list[str], found: list[str]
+    ) -> ca.Function:
+        at, (seeds, results) = self._callback.sensitivities, derivatives
+        inputs = [*at.inputs, *at.outputs, *seeds]
+        names = [
+            *INPUT_NAMES,
+            *(f"out_{n}" for n in OUTPUT_NAMES),
+            *(f"{mode}_{n}" for n in seeded),
+        ]
+        defaults = [*ca.nlpsol_default_in(), *[0.0] * (len(inputs) - len(INPUT_NAMES))]
+        name, result_names = f"{mode}{count}_{self.name()}", [f"{mode}_{n}" for n in found]
+        return ca.Function(name, inputs, results, names, result_names, {"default_in": defaults})
 
     def _latest(self) -> SolveRecord:
         record = self._runner.latest

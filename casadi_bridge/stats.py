@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from casadi_bridge.functions import SIGNATURES
+from casadi_bridge.settings import Settings
 from meritlag import Result
 
 _ITERATION_COLUMNS = (
@@ -22,13 +23,13 @@ class SolveRecord:
 
     result: Result
     inputs: dict[str, Any]
-    """The arguments with which `meritlag.Solver.solve` was called."""
+    """The eight inputs as flat arrays, which are also the arguments of `meritlag.Solver.solve`."""
     usage: list[tuple[str, int, float]]
     """Each function's name, calls and seconds."""
     cpu_seconds: float
     wall_seconds: float
 
-    def stats(self, with_total: bool) -> dict[str, Any]:
+    def stats(self, settings: Settings) -> dict[str, Any]:
         result, status = self.result, self.result.status
         unified = "SUCCESS" if status.success else "LIMITED" if status.at_limit else "UNKNOWN"
         stats: dict[str, Any] = {
@@ -44,7 +45,7 @@ class SolveRecord:
             "second_order": result.second_order.value,
         }
         for name, (calls, cpu, wall) in self._timings().items():
-            if with_total or name != "total":
+            if settings.print_time or settings.record_time or name != "total":
                 stats |= {f"n_call_{name}": calls, f"t_proc_{name}": cpu, f"t_wall_{name}": wall}
         return stats
 
