@@ -49,6 +49,16 @@ def stack(problem: Problem, **parts: ArrayLike) -> Vector:
     return joined if len(parts) == 2 else joined[: problem.n]
 
 
+def soft_weights(problem: Problem, options: Options) -> Vector | None:
+    """Return ω for each row, or None if all rows are hard."""
+    omega = options.omega
+    if isinstance(omega, tuple) and len(omega) != problem.m:
+        raise ValueError(
+            f"Option 'omega' has {len(omega)} entries, but the problem has {problem.m} rows."
+        )
+    return np.broadcast_to(omega, problem.m) if options.has_soft_rows else None
+
+
 def checked(problem: Problem, options: Options, inputs: Inputs) -> Inputs:
     """Refuse inputs that make no sense, and make huge limits infinite."""
     lower, upper = inputs.lower, inputs.upper

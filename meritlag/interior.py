@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, clip, dot, scatter, smallest
+from meritlag.arrays import EPSILON, Vector, clip, dot, norm_inf, scatter, smallest
 from meritlag.model import Model, Point
+from meritlag.run import Move
 from meritlag.tune import T
 
 # A linear term keeps the barrier from pushing a variable with one limit to infinity.
@@ -131,3 +132,7 @@ class Step(NamedTuple):
     """A dw."""
     pull_change: Vector
     """H dw + A'dλ."""
+
+    def move(self, length: float, trials: int) -> Move:
+        dual_length = min(1.0, self.dual_length * length / self.longest)
+        return Move(norm_inf(self.dw), self.shift, length, dual_length, trials)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meritlag.arrays import Vector, clip, is_finite, norm_inf
-from meritlag.inputs import Inputs
+from meritlag.inputs import Inputs, soft_weights
+from meritlag.options import Options
 from meritlag.presolve import Reduction
 from meritlag.result import Iterate
 from meritlag.tune import T
@@ -41,7 +42,7 @@ def _scale_for(norms: Vector) -> Vector:
 class Model:
     """n free variables and m limited rows. `lower`, `upper` and multipliers list both, in turn."""
 
-    def __init__(self, reduction: Reduction, inputs: Inputs, objective_factor: float):
+    def __init__(self, reduction: Reduction, inputs: Inputs, options: Options):
         self.reduction, self.inputs, self.problem = reduction, inputs, reduction.problem
         self.n, self.m, self.jacobian = reduction.n, reduction.m, reduction.jacobian
         self._user_x = clip(
@@ -50,8 +51,9 @@ class Model:
         self.x0 = self._user_x[reduction.variables]
         self.failure: Failure | None = None
         """The latest evaluation that failed."""
-        self.objective_factor = objective_factor
-        self.set_scales(objective_factor, np.ones(self.m))
+        self.objective_factor = options.obj_scaling_factor
+        self._user_omega = soft_weights(self.problem, options)
+        self.set_scales(self.objective_factor, np.ones(self.m))
 
     def set_scales(self, objective: float, rows: Vector) -> None:
         """Change the scaling. Points evaluated before are then out of date."""
@@ -60,6 +62,13 @@ class Model:
         self._jacobian_scale = rows[self.jacobian.rows]
         self.lower = self.inputs.lower[self.reduction.kept] * self.scale
         self.upper = self.inputs.upper[self.reduction.kept] * self.scale
+
+    @property
+    def omega(self) -> Vector | None:
+        """Return the rows' ω for the scaled problem, or None if all rows are hard."""
+        if self._user_omega is None:
+            return None
+        return self._user_omega[self.reduction.rows] * self.row_scale**2 / abs(self.objective_scale)
 
     def scale_at(self, point: Point) -> Point:
         """Scale f and each row so that no gradient entry is large here; return the point anew."""

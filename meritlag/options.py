@@ -70,6 +70,7 @@ def _path(value: Any) -> str:
 _positive = _number("a positive number", lambda v: v > 0)
 _negative = _number("a negative number", lambda v: v < 0)
 _nonzero = _number("a finite number other than 0", lambda v: 0 < abs(v) < math.inf)
+_weight = _number("a finite number that is at least 0", lambda v: 0 <= v < math.inf)
 _seconds = _number("a number of seconds", lambda v: v >= 0)
 _count = _number("a whole number that is at least 0", lambda v: v >= 0 and v.is_integer(), int)
 _size = _number("a whole number that is at least 1", lambda v: v >= 1 and v.is_integer(), int)
@@ -92,6 +93,12 @@ class Options:
     hessian: str = _option("exact", _choice("exact", "bfgs", "lbfgs"))
     limited_memory_max_history: int = _option(6, _size)
     warm_start: bool = _option(False, _switch)
+
+    fletcher_sigma: float = _option(0.0, _weight)
+    fletcher_explicit_linear: bool = _option(False, _switch)
+    alm_update: str = _option("second", _choice("first", "second"))
+    alm_inequalities: str = _option("hpr", _choice("hpr", "exponential"))
+    sqp_merit: str = _option("l1", _choice("l1", "di_pillo_grippo", "fletcher"))
 
     tol: float = _option(1e-8, _positive)
     constr_viol_tol: float = _option(1e-4, _positive)
@@ -125,6 +132,10 @@ class Options:
             except ValueError as expected:
                 message = f"Option {option.name!r} must be {expected}, not {value!r}."
                 raise ValueError(message) from None
+
+    @property
+    def has_soft_rows(self) -> bool:
+        return any(self.omega) if isinstance(self.omega, tuple) else self.omega > 0
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))

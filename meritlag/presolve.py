@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.arrays import Indices, Mask
+from meritlag.arrays import Indices, Mask, Vector
 from meritlag.linalg.kkt import KktMatrix
 from meritlag.linalg.sparse import Pattern
 from meritlag.problem import Problem
@@ -74,3 +74,10 @@ class Reduction:
     def kkt_without_hessian(self) -> KktMatrix:
         none = np.zeros(0, dtype=np.intp)
         return KktMatrix(Pattern(none, none, (self.n, self.n)), self.jacobian)
+
+    def jacobian_only(self, jacobian: Vector) -> KktMatrix:
+        """Load [0 J'; J 0] into whichever matrix is analysed already, and return that."""
+        matrix = self.kkt if "kkt" in vars(self) else self.kkt_without_hessian
+        matrix.reset()
+        matrix.load(np.zeros(matrix.hessian_entries), jacobian)
+        return matrix

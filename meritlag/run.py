@@ -67,6 +67,7 @@ class Run:
         self.warm = options.warm_start or bool(norm_inf(model.inputs.multipliers))
         self._measured: tuple[Candidate, Residuals] | None = None
         self._acceptable_streak = 0
+        self._near = 10 * max(options.tol, options.acceptable_tol)
         self._wall_deadline = time.perf_counter() + options.max_wall_time
         self._cpu_deadline = options.max_cpu_time
         if self._cpu_deadline < math.inf:
@@ -109,8 +110,15 @@ class Run:
             self._measured = iterate, residuals(self.model, iterate.point, iterate.multipliers())
         return self._measured[1]
 
-    def verdict(self, iterate: Candidate) -> Status | None:
+    def is_near(self, error: float) -> bool:
+        """Say whether a method's own, scaled error is small enough to be worth the real test."""
+        return error <= self._near
+
+    def verdict(self, iterate: Candidate, error: float = 0.0) -> Status | None:
         """Return the success that the latest iterate has earned, if any. Ask once per iterate."""
+        if not self.is_near(error):
+            self._acceptable_streak = 0
+            return None
         measured, options = self.residuals(iterate), self.options
         if measured.solved(options):
             return Status.SOLVED

@@ -60,9 +60,7 @@ class Solver:
             stack(problem, ubx=ubx, ubg=ubg),
             stack(problem, lam_x0=lam_x0, lam_g0=lam_g0),
         )
-        model = Model(
-            self._reduction(checked(problem, options, inputs)), inputs, options.obj_scaling_factor
-        )
+        model = Model(self._reduction(checked(problem, options, inputs)), inputs, options)
         if p is not None:
             problem.set_parameters(as_numbers("p", p))
         with Log(options, log) as report, np.errstate(all="ignore"):

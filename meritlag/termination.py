@@ -52,6 +52,8 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
     """Measure in the user's units. Only `obj_scaling_factor`, the user's own choice, stays in."""
     n, unscale = model.n, abs(model.objective_factor / model.objective_scale)
     value = np.concatenate((point.x, point.g))
+    if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
+        value[n:] -= omega * multipliers[n:]
     size = np.maximum(abs(value), model.scale)  # max(1, |value|) in the user's units
     excess = abs(value - clip(value, model.lower, model.upper))
     violation = norm_inf(excess / model.scale)

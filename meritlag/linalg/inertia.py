@@ -23,12 +23,12 @@ class InertiaCorrection:
         self._last = 0.0
         self._skip_zero = False
 
-    def shifts(self, least: float = 0.0) -> Iterator[float]:
+    def shifts(self, least: float = 0.0, first: float = 0.0) -> Iterator[float]:
         """Yield shifts until the caller stops asking: the last one yielded is taken as good."""
         last, skip = self._last, self._skip_zero
         self._skip_zero = False
         if not skip and not least:
-            yield 0.0
+            yield first
         shift = max(least, SMALLEST_SHIFT, last / T.decay if last else FIRST_SHIFT)
         while shift < LARGEST_SHIFT:
             self._last = shift

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from meritlag.arrays import Vector, dot
-from meritlag.hessians import NewtonSystem
+from meritlag.systems.base import NewtonSystem
 from meritlag.interior import State, Step
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 

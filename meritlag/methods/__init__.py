@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from importlib import import_module
 
-from meritlag.methods.pdala import pdala
 from meritlag.options import Options
 from meritlag.result import Status
 from meritlag.run import Run
@@ -12,8 +12,8 @@ from meritlag.run import Run
 Method = Callable[[Run], Status]
 """Records its start and each iterate in the run, and says why it stopped."""
 
-METHODS: dict[str, Method] = {"pdala": pdala}
-
 
 def chosen_method(options: Options) -> Method:
-    return METHODS[options.method]
+    """Return the function that is named after the method, from the module of the same name."""
+    name = "alm" if options.has_soft_rows and options.method == "pdala" else options.method
+    return getattr(import_module(f"{__name__}.{name}"), name)

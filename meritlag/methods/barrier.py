@@ -11,7 +11,8 @@ from meritlag.interior import State, Step
 from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 from meritlag.methods.interior_newton import InteriorNewton, with_safe_duals
-from meritlag.methods.line_search import Accepted, backtrack
+from meritlag.methods.line_search import Accepted, backtrack, memory
+from meritlag.methods.second_order import escape
 from meritlag.run import Move, Run
 from meritlag.tune import T
 
@@ -39,9 +40,8 @@ class BarrierPhase:
     def __init__(self, run: Run, newton: InteriorNewton, state: State, mu: float):
         self.run, self.newton, self.state = run, newton, state
         self.merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
-        self._recent: deque[State] = deque(
-            maxlen=T.memory if run.options.line_search == "nonmonotone" else 1
-        )
+        self._recent: deque[State] = deque(maxlen=memory(run.options))
+        self.shifted = False
         self._short_steps = 0
         self._least_shift = 0.0
         self._best, self._since_best = math.inf, 0
@@ -56,6 +56,10 @@ class BarrierPhase:
     def record(self, move: Move, phase: str = "barrier") -> None:
         self.run.record(phase, self.state, self.inf_pr, self.inf_du, self.merit.mu, move)
 
+    def error(self) -> float:
+        """Return the scaled KKT error of the problem itself."""
+        return max(self.residual, largest(self.state.z * self.state.gap) / self._scale)
+
     def least_mu(self) -> float:
         model, options = self.run.model, self.run.options
         tol = min(options.tol, options.compl_inf_tol)
@@ -68,17 +72,20 @@ class BarrierPhase:
             and centring_error(self.state, mu) <= T.keps * mu * self._scale
         )
 
-    def lower_mu(self) -> None:
-        least = self.least_mu()
+    def lower_mu(self) -> bool:
+        least, before = self.least_mu(), self.merit.mu
         while self.merit.mu > least and self.subproblem_solved():
             self.merit.mu = max(least, lowered(self.merit.mu))
             self._best, self._since_best = math.inf, 0
             if T.clear:
                 self._recent.clear()
+        return self.merit.mu < before
 
     def advance(self) -> bool:
         """Take one step; return False if the phase is stuck."""
         state, newton, merit = self.state, self.newton, self.merit
+        options = self.run.options
+        solved = self.lower_mu()
         newton.linearize(state)
         step = newton.step(merit.mu, state.r, T.kappa, self._least_shift)
         if step is None:
@@ -86,13 +93,14 @@ class BarrierPhase:
         infeasible = self.inf_pr > T.feas
         if infeasible and norm_inf(step.dlam) > T.dlam * (100 + norm_inf(state.lam)):
             return False
-        found = self._search(step)
+        slope = self._choose_weights(step)
+        if (solved and options.second_order) or options.line_search == "curvilinear":
+            if self._escape(step, slope):
+                return True
+        found = self._search(step, slope)
         if found is None:
             return False
-        self.state = with_safe_duals(found.state, merit.mu)
-        self._measure()
-        dual_length = step.dual_length * found.length / step.longest
-        self.record(Move(norm_inf(step.dw), step.shift, found.length, dual_length, found.trials))
+        self._accept("barrier", step, found)
         self._short_steps = self._short_steps + 1 if found.length < T.short else 0
         if self.residual < 0.9 * self._best:
             self._best, self._since_best = self.residual, 0
@@ -102,9 +110,34 @@ class BarrierPhase:
             and (self._short_steps >= T.nshort or self._since_best > T.patience)
         )
 
-    def _search(self, step: Step) -> Accepted[State] | None:
+    def leave_saddle(self) -> bool:
+        """At a KKT point, step along negative curvature if there is any."""
+        self.newton.linearize(self.state)
+        step = self.newton.step(self.merit.mu, self.state.r, T.kappa)
+        return step is not None and self._escape(step, self._choose_weights(step))
+
+    def _escape(self, step: Step, slope: float) -> bool:
+        if not step.shift and self.newton.system.knows_inertia:
+            return False
+        weight, self.merit.eta_weight = self.merit.eta_weight, 0.0
+        found = escape(self.newton, self.state, step, self.merit.value, slope)
+        self.merit.eta_weight = weight
+        if found is not None:
+            self._recent.clear()
+            self._best, self._since_best = math.inf, 0
+            self._accept("second order", step, found)
+        return found is not None
+
+    def _accept(self, phase: str, step: Step, found: Accepted[State]) -> None:
+        self.state, self.shifted = (
+            with_safe_duals(found.state, self.merit.mu),
+            step.shift > T.fshift,
+        )
+        self._measure()
+        self.record(step.move(found.length, found.trials), phase)
+
+    def _search(self, step: Step, slope: float) -> Accepted[State] | None:
         state, newton, merit = self.state, self.newton, self.merit
-        slope = self._choose_weights(step)
         self._recent.append(state)
         path = partial(newton.along, step)
         found = backtrack(

@@ -8,10 +8,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import numpy as np
+
 from meritlag.arrays import Vector, clip, largest, smallest
-from meritlag.hessians import NewtonSystem
+from meritlag.systems.base import NewtonSystem
 from meritlag.interior import Interior, State, Step
 from meritlag.linalg.inertia import InertiaCorrection
+from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.tune import T
 
 LEAST_FRACTION = 0.99
@@ -83,6 +88,38 @@ class InteriorNewton:
         return Step(
             dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, pull_change
         )
+
+    def bend(self) -> Bend | None:
+        """Return a direction of negative curvature for (w, λ), after a call of `step`."""
+        if not self.system.exact:
+            return None
+        if self.system.knows_inertia:
+            if not self.shift:
+                return None
+            start, no_rows = probe(self.interior.size), np.zeros(self._state.r.size)
+            return negative_curvature(lambda v: self.solve(-v, no_rows), start, self.shift)
+        self.factor(self.kappa, 0.0)
+        if (found := self.system.bend()) is None:
+            return None
+        slacks = self._slack_inverse * found.dual
+        return found._replace(primal=np.concatenate((found.primal, slacks)))
+
+    def curve(self, step: Step, bend: Bend) -> Callable[[float], State | None]:
+        """Return the path α²d + αs of LSA_2, for α up to 1."""
+        interior, state = self.interior, self._state
+        dz = -self._ratio * bend.primal[interior.index] * interior.sign
+
+        def path(alpha: float) -> State | None:
+            length = alpha * alpha * step.longest
+            w = state.w + length * step.dw + alpha * bend.primal
+            gap = (w[interior.index] - interior.limit) * interior.sign
+            if smallest(gap / state.gap) < 0.5 * (1 - T.frac):
+                return None
+            z = state.z + length * step.dz
+            lam = state.lam + length * step.dlam + alpha * bend.dual
+            return interior.at(w, lam, np.maximum(z + alpha * dz, 0.1 * z))
+
+        return path
 
     def along(self, step: Step, length: float) -> State | None:
         state = self._state

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from meritlag.arrays import EPSILON
+from meritlag.options import Options
+from meritlag.tune import T
 
 S = TypeVar("S")
 
@@ -15,6 +17,10 @@ MOST_TRIALS = 40
 ROUNDING = 10 * EPSILON
 # LSA_NM compares with the largest of this many values.
 MEMORY = 5
+
+
+def memory(options: Options) -> int:
+    return T.memory if options.line_search == "nonmonotone" else 1
 
 
 class Accepted(NamedTuple, Generic[S]):

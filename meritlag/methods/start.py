@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.arrays import Vector, norm_inf
-from meritlag.hessians import least_squares_matrix
 from meritlag.interior import Interior, State, pushed_inside
 from meritlag.model import Model, Point
 from meritlag.result import Status
@@ -61,13 +60,20 @@ def centred_state(interior: Interior, point: Point, share: float = T.push) -> St
     return state
 
 
+def warm_state(interior: Interior, point: Point, mu: float) -> State:
+    """Return the state with the user's multipliers, raised to the central path where smaller."""
+    state, y = centred_state(interior, point, T.wpush), interior.model.given_multipliers()
+    z = np.maximum(-interior.sign * y[interior.index], mu / state.gap)
+    return State(interior, point, state.w, y[interior.n :], z, state.gap)
+
+
 def with_least_squares_multipliers(state: State) -> State:
     """Choose λ to make ∇L smallest, or 0 if that λ is implausibly large."""
     interior, n = state.interior, state.interior.n
     if not state.lam.size:
         return state
     state = State(interior, state.point, state.w, 0 * state.lam, state.z, state.gap)
-    matrix = least_squares_matrix(interior.model, state.point)
+    matrix = interior.model.reduction.jacobian_only(state.point.jacobian)
     diagonal = np.ones(interior.size)
     diagonal[n:] = -1e-8 - interior.inequality
     solution = matrix.solve(-state.dual, 1e-4) if matrix.factor(diagonal) else None
