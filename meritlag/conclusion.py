@@ -18,7 +18,9 @@ def _undefined_start(run: Run) -> Iterate:
     x = model.user_x(model.x0).copy()
     f, g, *_ = model.call_problem(x) or (math.nan, np.full(model.problem.m, math.nan))
     run.history.append(Record("start", float(f), math.nan, math.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0))
-    return Iterate(x, float(f), np.array(g), np.zeros(x.size), np.zeros(model.problem.m))
+    return Iterate(
+        x, float(f), np.array(g), np.zeros(x.size), np.zeros(model.problem.m), run.history
+    )
 
 
 def _judge(run: Run, status: Status) -> tuple[Status, PointKind]:
@@ -41,16 +43,16 @@ def conclude(run: Run, status: Status) -> Result:
         last, kind = _undefined_start(run), PointKind.UNDEFINED
     else:
         status, kind = _judge(run, status)
-        last = run.model.to_user(run.current.point, run.current.multipliers())
+        last = run.model.to_user(run.current.point, run.current.multipliers(), run.history)
     return Result(
         last.x,
         last.f,
         last.g,
         last.lam_x,
         last.lam_g,
+        run.history,
         status,
         kind,
         run.second_order if status.success else SecondOrder.UNCHECKED,
-        run.history,
         "" if status.success else diagnose(run, status, last),
     )

@@ -102,6 +102,9 @@ class State:
         self.parts: tuple[float, ...] | None = None
         """A merit function's terms, kept while their weights change."""
 
+    def with_duals(self, lam: Vector, z: Vector) -> State:
+        return State(self.interior, self.point, self.w, lam, z, self.gap)
+
     def multipliers(self) -> Vector:
         y = self.dual - self.pull
         y[self.interior.n :] = self.lam

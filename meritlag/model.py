@@ -11,7 +11,7 @@ from meritlag.arrays import Vector, clip, is_finite, norm_inf
 from meritlag.inputs import Inputs, soft_weights
 from meritlag.options import Options
 from meritlag.presolve import Reduction
-from meritlag.result import Iterate
+from meritlag.result import Iterate, Record
 from meritlag.tune import T
 
 SMALLEST_SCALE = 1e-8
@@ -164,21 +164,21 @@ class Model:
     def given_multipliers(self) -> Vector:
         return self.inputs.multipliers[self.reduction.kept] * self.objective_scale / self.scale
 
-    def to_user(self, point: Point, multipliers: Vector) -> Iterate:
+    def to_user(self, point: Point, multipliers: Vector, history: list[Record]) -> Iterate:
         """Undo the scaling and the reduction."""
         reduction, n = self.reduction, self.problem.n
         y = multipliers * self.scale / self.objective_scale + 0.0  # the sum clears -0.0
         if reduction.keeps_all:
             f, g = point.f / self.objective_scale, point.g / self.row_scale
-            return Iterate(point.x.copy(), f, g, y[:n], y[n:])
+            return Iterate(point.x.copy(), f, g, y[:n], y[n:], history)
         x, whole = self.user_x(point.x), np.zeros(n + self.problem.m)
         whole[reduction.kept] = y
         lam_x, lam_g = whole[:n], whole[n:]
         if (values := self.call_problem(x)) is None:
-            return Iterate(x, math.nan, np.full(lam_g.size, math.nan), lam_x, lam_g)
+            return Iterate(x, math.nan, np.full(lam_g.size, math.nan), lam_x, lam_g, history)
         f, g, gradient, jacobian = values
         pattern = reduction.sparsity.jacobian
         jacobian = np.where(lam_g[pattern.rows] != 0, jacobian, 0.0)
         lam_x[:] = -gradient - pattern.transpose_times(jacobian, lam_g)  # of the fixed variables
         whole[reduction.kept] = y
-        return Iterate(x, float(f), np.array(g, dtype=float), lam_x, lam_g)
+        return Iterate(x, float(f), np.array(g, dtype=float), lam_x, lam_g, history)

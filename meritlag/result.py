@@ -76,6 +76,8 @@ class Iterate:
     g: Vector
     lam_x: Vector
     lam_g: Vector
+    history: list[Record]
+    """The start and every iterate so far."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,6 @@ class Result(Iterate):
     status: Status
     point: PointKind
     second_order: SecondOrder
-    history: list[Record]
-    """The start and every iterate."""
     diagnosis: str
     """After a failure, what went wrong and what to try, in the model's names. Else empty."""
 

@@ -83,7 +83,7 @@ class Run:
         self.log.iteration(len(self.history), record)
         self.history.append(record)
         if self._callback is not None and self._callback(
-            self.model.to_user(iterate.point, iterate.multipliers())
+            self.model.to_user(iterate.point, iterate.multipliers(), self.history)
         ):
             raise Stopped(Status.USER_STOP)
 

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meritlag.arrays import Vector
 from meritlag.conclusion import conclude
 from meritlag.inputs import Inputs, as_numbers, checked, stack
 from meritlag.methods import chosen_method
@@ -30,6 +31,8 @@ class Solver:
         self.options = make_options(options)
         self._sparsity: Sparsity | None = None
         self._reduced: tuple[bytes, Reduction] | None = None
+        self._latest: tuple[Inputs, Vector | None, Options, Result] | None = None
+        """Enough for a plot to replay the latest solve."""
 
     def solve(
         self,
@@ -61,8 +64,9 @@ class Solver:
             stack(problem, lam_x0=lam_x0, lam_g0=lam_g0),
         )
         model = Model(self._reduction(checked(problem, options, inputs)), inputs, options)
-        if p is not None:
-            problem.set_parameters(as_numbers("p", p))
+        parameters = None if p is None else as_numbers("p", p).copy()
+        if parameters is not None:
+            problem.set_parameters(parameters)
         with Log(options, log) as report, np.errstate(all="ignore"):
             report.banner(model, options)
             run = Run(model, options, report, callback)
@@ -73,6 +77,7 @@ class Solver:
             result = conclude(run, status)
             measured = None if run.current is None else run.residuals(run.current)
             report.summary(result, measured, time.perf_counter() - started)
+        self._latest = inputs, parameters, options, result
         return result
 
     def _reduction(self, inputs: Inputs) -> Reduction:

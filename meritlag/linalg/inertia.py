@@ -27,9 +27,9 @@ class InertiaCorrection:
         """Yield shifts until the caller stops asking: the last one yielded is taken as good."""
         last, skip = self._last, self._skip_zero
         self._skip_zero = False
-        if not skip and not least:
-            yield first
-        shift = max(least, SMALLEST_SHIFT, last / T.decay if last else FIRST_SHIFT)
+        if not skip or least:
+            yield least or first
+        shift = max(T.growth * least, SMALLEST_SHIFT, last / T.decay if last else FIRST_SHIFT)
         while shift < LARGEST_SHIFT:
             self._last = shift
             yield shift

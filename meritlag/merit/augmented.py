@@ -10,7 +10,7 @@ from meritlag.interior import State, Step
 
 
 class AugmentedLagrangian:
-    def __init__(self, mu: float, kappa: float, estimate: Vector):
+    def __init__(self, mu: float, kappa: Vector | float, estimate: Vector):
         self.mu, self.kappa = mu, kappa
         self.estimate = estimate
         """λ_E."""
@@ -22,7 +22,7 @@ class AugmentedLagrangian:
     def value(self, state: State) -> float:
         r, rows = state.r, self.rows(state)
         barrier_objective = state.interior.weight * state.point.f + self.mu * state.barrier()
-        penalty = (dot(r, r) + dot(rows, rows)) / (2 * self.kappa)
+        penalty = 0.5 * (dot(r, r / self.kappa) + dot(rows, rows / self.kappa))
         return barrier_objective + dot(self.estimate, r) + penalty
 
     def slope(self, state: State, step: Step) -> float:

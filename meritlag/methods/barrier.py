@@ -43,7 +43,6 @@ class BarrierPhase:
         self._recent: deque[State] = deque(maxlen=memory(run.options))
         self.shifted = False
         self._short_steps = 0
-        self._least_shift = 0.0
         self._best, self._since_best = math.inf, 0
         self._measure()
 
@@ -87,7 +86,7 @@ class BarrierPhase:
         options = self.run.options
         solved = self.lower_mu()
         newton.linearize(state)
-        step = newton.step(merit.mu, state.r, T.kappa, self._least_shift)
+        step = newton.step(merit.mu, state.r, T.kappa)
         if step is None:
             return False
         infeasible = self.inf_pr > T.feas
@@ -98,6 +97,8 @@ class BarrierPhase:
             if self._escape(step, slope):
                 return True
         found = self._search(step, slope)
+        if T.dbar:
+            newton.adapt_damping(step, slope, found.length if found else 0.0)
         if found is None:
             return False
         self._accept("barrier", step, found)
@@ -168,6 +169,7 @@ class BarrierPhase:
         state, merit = self.state, self.merit
         lagrangian, penalty = merit.first_order_slopes(state, step)
         curvature = max(0.0, -dot(step.gradient, step.dw) - dot(step.dlam, step.row_change))
+        merit.penalty_weight = max(merit.penalty_weight, T.pfloor)
         if penalty < 0:
             needed = 2 * max(0.0, lagrangian + 0.5 * curvature) / -penalty
             if merit.penalty_weight < 0.5 * needed:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, largest, smallest
+from meritlag.arrays import Vector, clip, dot, largest, smallest
 from meritlag.systems.base import NewtonSystem
 from meritlag.interior import Interior, State, Step
 from meritlag.linalg.inertia import InertiaCorrection
@@ -29,6 +29,8 @@ class InteriorNewton:
         self.interior, self.system = interior, system
         self._inertia = InertiaCorrection()
         self.shift = 0.0
+        self.damping = 0.0
+        """The least shift for the next step."""
 
     def linearize(self, state: State) -> None:
         interior = self.interior
@@ -44,14 +46,25 @@ class InteriorNewton:
         diagonal[n:] = -kappa - self._slack_inverse
         return self.system.factor(diagonal)
 
-    def step(
-        self, mu: float, rows: Vector, kappa: Vector | float, least_shift: float = 0.0
-    ) -> Step | None:
+    def step(self, mu: float, rows: Vector, kappa: Vector | float) -> Step | None:
         """Return the Newton step under the least shift that gives the right inertia."""
-        for shift in self._inertia.shifts(least_shift):
+        for shift in self._inertia.shifts(self.damping):
             if self.factor(kappa, shift) and (step := self.resolve(mu, rows)) is not None:
                 return step
         return None
+
+    def adapt_damping(self, step: Step, slope: float, length: float) -> None:
+        """Levenberg's rule: after a step that had to be cut hard, shift so that the next is short."""
+        share = max(length / step.longest, 1e-8)
+        if share < T.dtrig:
+            wanted = T.dgain * -slope / (share * max(dot(step.dw, step.dw), 1e-300))
+            self.damping = max(step.shift * 2, wanted)
+        elif share == 1:
+            self.damping = (
+                self.damping / T.ddecay
+                if self.damping > 1e-12 and step.shift <= self.damping
+                else 0.0
+            )
 
     def solve(self, gradient: Vector, rows: Vector) -> tuple[Vector, Vector] | None:
         """Return dw and dλ for any right-hand side, with the factors at hand."""

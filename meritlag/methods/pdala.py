@@ -11,7 +11,7 @@ from meritlag.methods.active_set import ActiveSetPhase
 from meritlag.methods.barrier import BarrierPhase
 from meritlag.methods.finish import finish, settle
 from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.recovery import recover
+from meritlag.methods.recovery import Recovery
 from meritlag.methods.start import (
     centred_state,
     first_point,
@@ -90,7 +90,9 @@ def interior_solve(run: Run, system: NewtonSystem) -> Status:
             if finish(run, active_newton, phase.state, T.fsteps, T.frounds2):
                 return Status.SOLVED
             return Status.STALLED
-        outcome = recover(run, newton, phase.state, phase.merit.mu)
-        if isinstance(outcome, Status):
-            return outcome
-        phase = BarrierPhase(run, newton, *outcome)
+        recovery = Recovery(run, newton, phase.state, phase.merit.mu)
+        newton.damping = 0.0
+        if (status := recovery.solve()) is not None:
+            return status
+        newton.damping = 0.0
+        phase = BarrierPhase(run, newton, recovery.state, recovery.mu)

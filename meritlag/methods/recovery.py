@@ -1,4 +1,4 @@
-"""Phase 2 of the default method: regain feasibility by an augmented Lagrangian."""
+"""Phase 2 of the default method: regain feasibility, or show that there is none nearby."""
 
 from __future__ import annotations
 
@@ -6,92 +6,117 @@ import math
 
 import numpy as np
 
-from meritlag.arrays import clip, dot, norm_inf
+from meritlag.arrays import dot, norm_inf
 from meritlag.interior import State
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods.barrier import centring_error, dual_scale
-from meritlag.methods.interior_newton import InteriorNewton, with_safe_duals
-from meritlag.methods.line_search import backtrack
+from meritlag.methods import violation
+from meritlag.methods.augmented_step import augmented_step
+from meritlag.methods.barrier import centring_error, dual_scale, lowered
+from meritlag.methods.interior_newton import InteriorNewton
+from meritlag.methods.start import with_least_squares_multipliers
 from meritlag.result import Status
-from meritlag.run import Move, Run
+from meritlag.run import Run
 from meritlag.tune import T
 
 
-def augmented_step(
-    newton: InteriorNewton, merit: AugmentedLagrangian, state: State
-) -> tuple[State, Move] | None:
-    """Take one Newton step on the augmented Lagrangian, or return None if none descends."""
-    newton.linearize(state)
-    if (step := newton.step(merit.mu, merit.rows(state), merit.kappa)) is None:
-        return None
-    slope = min(0.0, merit.slope(state, step))
-    found = backtrack(
-        lambda length: newton.along(step, length),
-        merit.value,
-        merit.value(state),
-        lambda length: -length * slope,
-        step.longest,
-        lambda rejected: newton.corrected(merit.mu, step, rejected),
-    )
-    if found is None:
-        return None
-    dual_length = step.dual_length * found.length / step.longest
-    move = Move(norm_inf(step.dw), step.shift, found.length, dual_length, found.trials)
-    return with_safe_duals(found.state, merit.mu), move
-
-
 def violation_slope(state: State) -> float:
-    """Return the projected gradient of the violation's norm."""
-    model, point = state.interior.model, state.point
-    n = model.n
-    violation = point.g - clip(point.g, model.lower[n:], model.upper[n:])
-    size = math.sqrt(dot(violation, violation))
-    if not size:
-        return math.inf
-    gradient = model.jacobian.transpose_times(point.jacobian, violation / size)
-    room = np.where(gradient > 0, point.x - model.lower[:n], model.upper[:n] - point.x)
-    return norm_inf(gradient * np.minimum(1.0, room / min(1.0, size)))
+    return violation.violation_slope(state.interior.model, state.point)
 
 
-def recover(
-    run: Run, newton: InteriorNewton, state: State, mu: float
-) -> tuple[State, float] | Status:
-    """Return a state with a tenth of the violation and its μ, or the reason why there is none."""
-    entry = last = norm_inf(state.r)
-    lam = state.lam if norm_inf(state.lam) <= T.keeplam else 0 * state.lam
-    mu = max(mu, min(T.rmu, entry))
-    z = state.z if lam is state.lam else np.minimum(state.z, np.maximum(T.keeplam, mu / state.gap))
-    state = State(state.interior, state.point, state.w, lam, z, state.gap)
-    merit = AugmentedLagrangian(mu, min(T.rkappa, entry), lam)
-    inner = 0
-    while True:
-        run.check_limits()
-        outcome = augmented_step(newton, merit, state)
-        inner += 1
-        if outcome is not None:
-            state, move = outcome
-            run.record("recovery", state, norm_inf(state.r), norm_inf(state.dual), merit.mu, move)
-        violation = norm_inf(state.r)
-        if violation <= T.rexit * entry:
-            return state, merit.mu
-        if run.diverged(state):
-            return Status.RECOVERY_FAILED
-        scale = dual_scale(state)
-        error = max(norm_inf(state.dual), centring_error(state, merit.mu)) / scale
-        solved = error <= T.reps * merit.mu and norm_inf(merit.rows(state)) <= 0.1 * violation
-        if solved or outcome is None or inner >= T.rinner:
-            inner = 0
-            if violation <= 0.5 * last:
-                merit.estimate = state.lam
-            else:
-                if (
-                    merit.kappa <= T.kinf * violation
-                    and violation > 0.99 * last
-                    and violation_slope(state) <= T.vslope
-                ):
-                    return Status.INFEASIBLE
-                if merit.kappa <= 1e-16 * violation:
-                    return Status.RECOVERY_FAILED
-                merit.kappa /= 10
-                merit.mu = max(merit.mu / 5, 1e-9)
-            last = violation
+class Recovery:
+    """Its aim is a tenth of the violation that it starts with."""
+
+    def __init__(self, run: Run, newton: InteriorNewton, state: State, mu: float):
+        self.run, self.newton, self.state, self.mu = run, newton, state, mu
+        self.entry = self.violation = norm_inf(state.r)
+
+    def solve(self) -> Status | None:
+        """Return None once the aim is reached, or the reason why it was not."""
+        start = self.state
+        if T.rcuts and self._with_objective():
+            return None
+        if self.violation > self.entry:
+            self.state, self.violation = start, self.entry
+        interior = start.interior
+        interior.weight = 0.0
+        status = self._without_objective()
+        interior.weight = 1.0
+        if status is None:
+            state = self.state
+            self.mu = max(self.mu, min(T.exitmu, T.exitmuv * self.violation))
+            z = np.minimum(self.mu / state.gap, T.zmax) if T.zreset else state.z
+            self.state = with_least_squares_multipliers(state.with_duals(0 * state.lam, z))
+        return status
+
+    def _step(self, merit: AugmentedLagrangian, curved: bool) -> bool:
+        self.run.check_limits()
+        outcome = augmented_step(
+            self.newton, merit, self.state, curved and self.run.options.second_order
+        )
+        if outcome is None:
+            return False
+        self.state, move = outcome
+        self.violation = norm_inf(self.state.r)
+        self.run.record(
+            "recovery", self.state, self.violation, norm_inf(self.state.dual), merit.mu, move
+        )
+        return True
+
+    def _is_centred(self, merit: AugmentedLagrangian) -> bool:
+        state = self.state
+        error = max(norm_inf(state.dual), centring_error(state, merit.mu)) / dual_scale(state)
+        return error <= T.reps * merit.mu and norm_inf(merit.rows(state)) <= 0.1 * self.violation
+
+    def _with_objective(self) -> bool:
+        """The method of multipliers, which keeps the way back to the optimum short."""
+        state = self.state
+        if norm_inf(state.lam) > T.keeplam:
+            z = np.minimum(state.z, np.maximum(T.keeplam, self.mu / state.gap))
+            self.state = state.with_duals(0 * state.lam, z)
+        merit = AugmentedLagrangian(self.mu, min(T.rkappa, self.entry), self.state.lam)
+        last, cuts, steps = self.entry, 0, 0
+        while cuts < T.rcuts and self.violation <= T.rrise * max(self.entry, T.rfloor):
+            moved = self._step(merit, curved=cuts > 0 and steps == 0)
+            steps += 1
+            if self.violation <= T.rexit * self.entry:
+                self.mu = merit.mu
+                return True
+            if not moved or steps >= T.rinner or self._is_centred(merit):
+                if self.violation <= 0.5 * last:
+                    merit.estimate = self.state.lam
+                else:
+                    cuts += 1
+                    if cuts > 1 and self.violation > T.rstall * last:
+                        break
+                    merit.kappa /= T.rcut
+                    merit.mu = max(merit.mu / 5, 1e-9)
+                last, steps = self.violation, 0
+        return False
+
+    def _without_objective(self) -> Status | None:
+        """Minimise the violation alone. κ is its size, which keeps λ = r/κ near 1."""
+        state = self.state
+        merit = AugmentedLagrangian(T.vmu * min(1.0, self.violation), self.violation, 0 * state.lam)
+        self.state = state.with_duals(state.r / merit.kappa, np.minimum(merit.mu / state.gap, T.vz))
+        before, steps, curved, idle = math.inf, 0, True, 0
+        while True:
+            moved = self._step(merit, curved)
+            steps += 1
+            if self.violation <= T.rexit * self.entry:
+                return None
+            size = math.sqrt(dot(self.state.r, self.state.r))
+            flat = abs(before - size) <= T.vflat * size
+            before = size
+            if (
+                (flat or not moved)
+                and curved
+                and violation_slope(self.state) <= violation.STATIONARY_SLOPE
+            ):
+                return Status.INFEASIBLE
+            least = 1e-9 * min(1.0, self.violation)
+            idle = idle + 1 if (flat or not moved) and merit.mu <= least else 0
+            if self.run.diverged(self.state) or idle > 5 or steps > T.vsteps:
+                return Status.RECOVERY_FAILED
+            curved = flat or not moved or self._is_centred(merit)
+            if curved:
+                merit.mu = max(min(least, merit.mu), min(0.1 * merit.mu, merit.mu**1.5))

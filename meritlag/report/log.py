@@ -82,14 +82,14 @@ class Log:
             return
         equalities = int(np.count_nonzero(model.lower == model.upper))
         sizes = {
-            "variables": model.n,
-            "fixed variables": model.problem.n - model.n,
-            "equality constraints": equalities,
-            "inequality constraints": model.m - equalities,
-            "nonzeros in the Jacobian": model.jacobian.count,
+            "Number of nonzeros in the constraint Jacobian": model.jacobian.count,
+            "Number of fixed variables, left out below": model.problem.n - model.n,
+            "Total number of variables": model.n,
+            "Total number of equality constraints": equalities,
+            "Total number of inequality constraints": model.m - equalities,
         }
         lines = [f"This is meritlag {__version__}, method {options.method}.", ""]
-        lines += [f"{'Number of ' + label:.<54}: {count:8d}" for label, count in sizes.items()]
+        lines += [f"{label:.<53}:{count:9d}" for label, count in sizes.items()]
         self._write(ITERATION_LEVEL, "\n".join([*lines, "", LEGEND, ""]))
 
     def iteration(self, number: int, record: Record) -> None:

@@ -1,0 +1,36 @@
+"""One Newton step on the primal-dual augmented Lagrangian."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from meritlag.interior import State
+from meritlag.merit.augmented import AugmentedLagrangian
+from meritlag.methods.interior_newton import InteriorNewton, with_safe_duals
+from meritlag.methods.line_search import backtrack
+from meritlag.methods.second_order import escape
+from meritlag.run import Move
+
+
+def augmented_step(
+    newton: InteriorNewton, merit: AugmentedLagrangian, state: State, curved: bool = False
+) -> tuple[State, Move] | None:
+    """Return None if no step descends. With `curved`, follow negative curvature if there is any."""
+    newton.linearize(state)
+    if (step := newton.step(merit.mu, merit.rows(state), merit.kappa)) is None:
+        return None
+    slope = min(0.0, merit.slope(state, step))
+    found = escape(newton, state, step, merit.value, slope) if curved else None
+    if found is None:
+        found = backtrack(
+            partial(newton.along, step),
+            merit.value,
+            merit.value(state),
+            lambda length: -length * slope,
+            step.longest,
+            partial(newton.corrected, merit.mu, step),
+        )
+        newton.adapt_damping(step, slope, found.length if found else 0.0)
+    if found is None:
+        return None
+    return with_safe_duals(found.state, merit.mu), step.move(found.length, found.trials)
