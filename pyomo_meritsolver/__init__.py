@@ -1,5 +1,7 @@
 """meritlag as a Pyomo solver. Importing this package registers it with both solver factories."""
 
+from typing import TYPE_CHECKING, Any
+
 from pyomo.contrib.solver.common.factory import SolverFactory as _NewFactory
 from pyomo.opt import SolverFactory as _LegacyFactory
 
@@ -8,7 +10,10 @@ from pyomo_meritsolver.common import NAME as _NAME
 from pyomo_meritsolver.contrib import Meritlag
 from pyomo_meritsolver.legacy import LegacyMeritlag
 
-__all__ = ["LegacyMeritlag", "Meritlag", "register_as_ipopt"]
+if TYPE_CHECKING:
+    from pyomo_meritsolver.sweeps import sweep
+
+__all__ = ["LegacyMeritlag", "Meritlag", "register_as_ipopt", "sweep"]
 
 _LegacyFactory.register(_NAME, doc=_DOC)(LegacyMeritlag)
 _NewFactory.register(_NAME, legacy_name=f"{_NAME}_v2", doc=_DOC)(Meritlag)
@@ -19,3 +24,11 @@ def register_as_ipopt() -> None:
     import pyomo.environ  # noqa: F401  # It registers the real one, so it must come first.
 
     _LegacyFactory.register("ipopt", doc=_DOC)(LegacyMeritlag)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "sweep":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pyomo_meritsolver.sweeps import sweep  # Not above, since it imports CasADi.
+
+    return sweep

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from meritlag import Result
+    from meritlag import Result, Solver
     from pyomo_meritsolver.session import Session
 
 NAME = "meritlag"
@@ -31,6 +31,11 @@ class SolverMixin:
         if latest.result is None:
             raise RuntimeError(f"The latest solve has no result. {latest.message}")
         return latest.result
+
+    def _core_solver(self) -> Solver | None:
+        """Return the solver behind the latest result, for `meritlag.plots`."""
+        latest = self._session.latest
+        return None if latest is None or latest.result is None else latest.run.translation.solver
 
     @cached_property
     def _session(self) -> Session:

@@ -16,9 +16,9 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_meritsolver.common import SolverMixin
-from pyomo_meritsolver.endings import ENDINGS
 
 if TYPE_CHECKING:
+    from meritlag.arrays import Vector
     from pyomo_meritsolver.session import Outcome
 
 
@@ -63,8 +63,8 @@ class Meritlag(SolverMixin, SolverBase):
         results.solver_version = self.version()
         results.solver_config = config
         results.extra_info.iteration_count = result.iterations
-        results.termination_condition = ENDINGS[outcome.ending].new_condition
-        if ENDINGS[outcome.ending].solution_status is None:
+        results.termination_condition = outcome.ending.new_condition
+        if outcome.ending.solution_status is None:
             results.solution_status = SolutionStatus.noSolution
             results.solution_loader = NoSolutionSolutionLoader(model, outcome.message)
         else:
@@ -86,8 +86,9 @@ class _Loader(SolutionLoader):
         assert outcome.result is not None
         self._pyomo_model = model
         self._variables = outcome.run.translation.variables
-        self._values = outcome.result.x.tolist()
-        self._rows, self._duals = outcome.duals()
+        self._values = outcome.result.x
+        self._rows = outcome.run.translation.limited_rows
+        self._duals = outcome.duals()
         self._bound_multipliers = outcome.bound_multipliers()
 
     def get_number_of_solutions(self) -> int:
@@ -97,7 +98,7 @@ class _Loader(SolutionLoader):
         return self._by_variable(self._values, vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        duals = dict(zip(self._rows, self._duals, strict=True))
+        duals = dict(zip(self._rows, self._duals.tolist(), strict=True))
         return duals if cons_to_load is None else {row: duals.get(row, 0.0) for row in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
@@ -110,8 +111,8 @@ class _Loader(SolutionLoader):
             elif name in self._bound_multipliers:
                 suffix.update(self._by_variable(self._bound_multipliers[name], None))
 
-    def _by_variable(self, numbers: list[float], wanted: Sequence[Any] | None) -> Any:
-        every = ComponentMap(zip(self._variables, numbers, strict=True))
+    def _by_variable(self, numbers: Vector, wanted: Sequence[Any] | None) -> Any:
+        every = ComponentMap(zip(self._variables, numbers.tolist(), strict=True))
         if wanted is None:
             return every
         return ComponentMap((variable, every[variable]) for variable in wanted if variable in every)

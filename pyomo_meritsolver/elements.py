@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,44 +12,31 @@ import numpy as np
 from casadi_bridge.buffered import BufferedFunction
 from casadi_bridge.jacobian import entries, sparse_jacobian
 from meritlag.arrays import Indices, Vector
-from pyomo_meritsolver.external import Expansion, External
-from pyomo_meritsolver.folding import VARIABLE
-from pyomo_meritsolver.operations import OPERATIONS
-from pyomo_meritsolver.terms import Group, Tape
+from pyomo_meritsolver.replay import Replay
+from pyomo_meritsolver.terms import Group
 
-
-def _replay(tapes: Sequence[Tape], u: Any, c: Any) -> tuple[Any, list[list[Expansion]]]:
-    """Return the tapes' outputs in u and c, and their external calls by depth of nesting."""
-    variables, constants = iter(ca.vertsplit(u)), ca.vertsplit(c)
-    outputs, used = [], 0
-    stages: defaultdict[int, list[Expansion]] = defaultdict(list)
-    for tape in tapes:
-        values: list[Any] = []
-        depths: list[int] = []
-        first = used
-        for op, *operands in tape.steps:
-            args = [values[k] if k >= 0 else constants[first + ~k] for k in operands]
-            below = [depths[k] for k in operands if k >= 0]
-            used += len(operands) - len(below)
-            depth = max(below, default=0)
-            if isinstance(op, External):
-                expansion = Expansion(op, args, [k >= 0 for k in operands])
-                stages[depth].append(expansion)
-                values.append(expansion.value)
-                depths.append(depth + 1)
-            else:
-                values.append(
-                    next(variables) if op == VARIABLE else OPERATIONS[op].on_symbols(*args)
-                )
-                depths.append(depth)
-        outputs += [values[k] for k in tape.outputs]
-    return ca.vertcat(*outputs), [stages[depth] for depth in sorted(stages)]
+# A call within a CasADi map costs as much as some fifty operations, so small shapes go in batches.
+BATCH = 32
+BATCH_OPERATIONS = 1000
 
 
 def spans(start: int, sizes: Iterable[int]) -> list[slice]:
     """Return where parts of these sizes lie when put end to end."""
     ends = np.cumsum([start, *sizes]).tolist()
     return list(map(slice, ends, ends[1:]))
+
+
+class _Mapped:
+    """A function of one copy, applied to all. Each input has room for a batch beyond the last."""
+
+    def __init__(self, function: ca.Function, copies: int, inputs: Sequence[Vector]):
+        batch = max(1, min(BATCH, copies, BATCH_OPERATIONS // (function.n_instructions() + 1)))
+        calls = -(-copies // batch)
+        mapped = function.map(batch).expand() if batch > 1 else function
+        mapped = mapped.map(calls) if calls > 1 else mapped
+        buffered = BufferedFunction(mapped, [a[: mapped.nnz_in(i)] for i, a in enumerate(inputs)])
+        self.run = buffered.run
+        self.outputs = [a[: copies * function.nnz_out(i)] for i, a in enumerate(buffered.outputs)]
 
 
 class Elements:
@@ -63,12 +49,16 @@ class Elements:
         self._copies, width = group.columns.shape
         self._columns = group.columns.ravel()
         self._u = ca.SX.sym("u", width)
-        c = ca.SX.sym("c", group.constants.shape[1])
-        self._values, stages = _replay(group.tapes, self._u, c)
-        taylor = ca.vertcat(ca.SX(0, 1), *(call.symbols for stage in stages for call in stage))
-        self._symbols = [self._u, c, taylor]
-        self._inputs = [np.zeros(self._copies * symbol.numel()) for symbol in self._symbols]
-        self.weights = np.zeros(group.rows.size)
+        self._c = ca.SX.sym("c", group.constants.shape[1])
+        replay = Replay(group.tapes, self._u, self._c)
+        self._values, stages = replay.outputs, replay.stages
+        self._taylor = ca.vertcat(ca.SX(0, 1), *(call.symbols for each in stages for call in each))
+        self._w = ca.SX.sym("w", self._values.numel())
+        self._arrays: dict[int, Vector] = {}
+        self._point = self._input(self._u)
+        self._constants = self._input(self._c)
+        self._expansions = self._input(self._taylor).reshape(self._copies, -1)
+        self.weights = self._input(self._w)
         """What each element is multiplied by in the Hessian."""
 
         self._stages, filled = [], 0
@@ -87,7 +77,7 @@ class Elements:
         self.slope_columns: Indices = group.columns[:, variable].ravel()
 
     def set_constants(self, table: Vector) -> None:
-        self._inputs[1][:] = table[self.group.constants.ravel()]
+        self._constants[:] = table[self.group.constants.ravel()]
 
     def evaluate(self, x: Vector) -> list[Vector]:
         """Return the elements' values and their slopes."""
@@ -107,26 +97,30 @@ class Elements:
         return self._run(function, x, order=2)[0]
 
     @cached_property
-    def _second(self) -> tuple[BufferedFunction, Any]:
-        w = ca.SX.sym("w", self._values.numel())
-        hessian = ca.tril(ca.hessian(ca.dot(w, self._values), self._u)[0])
-        return self._mapped([hessian], (w, self.weights)), hessian.sparsity()
+    def _second(self) -> tuple[_Mapped, Any]:
+        hessian = ca.tril(ca.hessian(ca.dot(self._w, self._values), self._u)[0])
+        return self._mapped([hessian], self._w), hessian.sparsity()
 
     @cached_property
-    def _product(self) -> tuple[BufferedFunction, Vector]:
-        w, v = ca.SX.sym("w", self._values.numel()), ca.SX.sym("v", self._u.numel())
-        product = ca.jtimes(ca.gradient(ca.dot(w, self._values), self._u), self._u, v)
-        direction = np.zeros(self._columns.size)
-        return self._mapped([ca.densify(product)], (w, self.weights), (v, direction)), direction
+    def _product(self) -> tuple[_Mapped, Vector]:
+        v = ca.SX.sym("v", self._u.numel())
+        direction = self._input(v)
+        product = ca.jtimes(ca.gradient(ca.dot(self._w, self._values), self._u), self._u, v)
+        return self._mapped([ca.densify(product)], self._w, v), direction
 
-    def _mapped(self, outputs: list[Any], *more: tuple[Any, Vector]) -> BufferedFunction:
-        symbols = [*self._symbols, *(symbol for symbol, _ in more)]
-        function = ca.Function("elements", symbols, outputs)
-        mapped = function.map(self._copies) if self._copies > 1 else function
-        return BufferedFunction(mapped, [*self._inputs, *(array for _, array in more)])
+    def _input(self, symbol: Any) -> Vector:
+        """Return the array, one line for each copy, from which `symbol` takes its values."""
+        width = symbol.numel()
+        self._arrays[id(symbol)] = room = np.zeros((self._copies + BATCH) * width)
+        return room[: self._copies * width]
 
-    def _run(self, function: BufferedFunction, x: Vector, order: int) -> list[Vector]:
-        self._inputs[0][:] = x[self._columns]
+    def _mapped(self, outputs: list[Any], *more: Any) -> _Mapped:
+        symbols = [self._u, self._c, self._taylor, *more]
+        arrays = [self._arrays[id(symbol)] for symbol in symbols]
+        return _Mapped(ca.Function("elements", symbols, outputs), self._copies, arrays)
+
+    def _run(self, function: _Mapped, x: Vector, order: int) -> list[Vector]:
+        self._point[:] = x[self._columns]
         if self._stages:
             self._call_externals(order)
         function.run()
@@ -134,12 +128,13 @@ class Elements:
 
     def _call_externals(self, order: int) -> None:
         self.failure = None
-        taylor = self._inputs[2].reshape(self._copies, -1)
         for function, calls in self._stages:
             function.run()
             operands = function.outputs[0].reshape(self._copies, -1)
             for call, source, target in calls:
-                for at, coefficients in zip(operands[:, source], taylor[:, target], strict=True):
+                for at, coefficients in zip(
+                    operands[:, source], self._expansions[:, target], strict=True
+                ):
                     try:
                         call.fit(at, order, coefficients)
                     except Exception as error:  # The call may sit in a branch that is not taken.

@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from pyomo.contrib.solver.common.results import TerminationCondition as New
-from pyomo.opt import SolutionStatus, SolverStatus
+from pyomo.opt import SolutionStatus as Point
+from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Legacy
+
+from meritlag import Result, Status
 
 
 class Ending(NamedTuple):
@@ -17,19 +20,29 @@ class Ending(NamedTuple):
     new_condition: Any
 
 
-_OK, _WARNING, _LIMIT = SolverStatus.ok, SolverStatus.warning, SolutionStatus.stoppedByLimit
+def _warning(*details: Any) -> Ending:
+    return Ending(SolverStatus.warning, *details)
 
-ENDINGS = {
-    # Not locallyOptimal: Pyomo's tools test for optimal.
-    "optimal": Ending(
-        _OK, Legacy.optimal, SolutionStatus.optimal, New.convergenceCriteriaSatisfied
+
+CONTRADICTION = _warning(Legacy.infeasible, None, New.provenInfeasible)
+ERROR = Ending(SolverStatus.error, Legacy.internalSolverError, None, New.error)
+# Not locallyOptimal: Pyomo's tools test for optimal.
+_OPTIMAL = Ending(SolverStatus.ok, Legacy.optimal, Point.optimal, New.convergenceCriteriaSatisfied)
+_TIME_LIMIT = _warning(Legacy.maxTimeLimit, Point.stoppedByLimit, New.maxTimeLimit)
+_ENDINGS = {
+    Status.INFEASIBLE: _warning(Legacy.infeasible, Point.infeasible, New.locallyInfeasible),
+    Status.UNBOUNDED: _warning(Legacy.unbounded, Point.unbounded, New.unbounded),
+    Status.ITERATION_LIMIT: _warning(
+        Legacy.maxIterations, Point.stoppedByLimit, New.iterationLimit
     ),
-    "infeasible": Ending(
-        _WARNING, Legacy.infeasible, SolutionStatus.infeasible, New.locallyInfeasible
-    ),
-    "contradiction": Ending(_WARNING, Legacy.infeasible, None, New.provenInfeasible),
-    "unbounded": Ending(_WARNING, Legacy.unbounded, SolutionStatus.unbounded, New.unbounded),
-    "iteration_limit": Ending(_WARNING, Legacy.maxIterations, _LIMIT, New.iterationLimit),
-    "time_limit": Ending(_WARNING, Legacy.maxTimeLimit, _LIMIT, New.maxTimeLimit),
-    "error": Ending(SolverStatus.error, Legacy.internalSolverError, None, New.error),
+    Status.CPU_TIME_LIMIT: _TIME_LIMIT,
+    Status.WALL_TIME_LIMIT: _TIME_LIMIT,
 }
+
+
+def ending_of(result: Result) -> Ending:
+    return _OPTIMAL if result.success else _ENDINGS.get(result.status, ERROR)
+
+
+def message_of(result: Result) -> str:
+    return f"meritlag: {result.status.value.replace('_', ' ')}. {result.diagnosis}".strip()

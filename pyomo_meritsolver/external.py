@@ -58,22 +58,22 @@ class Expansion:
     def __init__(self, external: External, operands: Sequence[Any], varying: Sequence[bool]):
         self._external = external
         gaps = [i for i, given in enumerate(external.arguments) if given is ...]
-        moving = {gap: k for k, gap in enumerate(gaps) if varying[k]}
-        pairs = list(combinations_with_replacement(moving, 2))
-        self._fixed = [i not in moving for i in range(len(external.arguments))]
-        self._gradient_at = list(moving)
-        self._hessian_at = [i + j * (j + 1) // 2 for i, j in pairs]
-
+        self._moving = {gap: k for k, gap in enumerate(gaps) if varying[k]}
+        self._pairs = list(combinations_with_replacement(self._moving, 2))
+        self._fixed = [i not in self._moving for i in range(len(external.arguments))]
         self.operands = ca.vertcat(*operands)
-        self.symbols = ca.SX.sym("taylor", len(gaps) + 1 + len(moving) + len(pairs))
+        self.symbols = ca.SX.sym("taylor", len(gaps) + 1 + len(self._moving) + len(self._pairs))
+
+    def polynomial(self, *operands: Any) -> Any:
         symbols = iter(ca.vertsplit(self.symbols))
-        centre = [next(symbols) for _ in gaps]
-        step = {i: operands[k] - centre[k] for i, k in moving.items()}
-        self.value = next(symbols)
-        for i in moving:
-            self.value += next(symbols) * step[i]
-        for i, j in pairs:
-            self.value += next(symbols) * step[i] * step[j] * (0.5 if i == j else 1.0)
+        centre = [next(symbols) for _ in operands]
+        step = {i: operands[k] - centre[k] for i, k in self._moving.items()}
+        value = next(symbols)
+        for i in self._moving:
+            value = value + next(symbols) * step[i]
+        for i, j in self._pairs:
+            value = value + next(symbols) * step[i] * step[j] * (0.5 if i == j else 1.0)
+        return value
 
     def fit(self, operands: Vector, order: int, coefficients: Vector) -> None:
         """Write the values of `symbols` for a call at `operands`."""
@@ -85,6 +85,6 @@ class Expansion:
         coefficients[:] = [
             *centre,
             value,
-            *(gradient[i] for i in self._gradient_at),
-            *(hessian[i] if order == 2 else 0.0 for i in self._hessian_at),
+            *(gradient[i] for i in self._moving),
+            *(hessian[i + j * (j + 1) // 2] if order == 2 else 0.0 for i, j in self._pairs),
         ]

@@ -12,12 +12,10 @@ from typing import TYPE_CHECKING, Any
 from pyomo.common.collections import Bunch
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.PyomoModel import ModelSolutions
-from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
-from pyomo.opt import OptSolver, ResultsFormat, Solution, SolverResults
+from pyomo.opt import OptSolver, ResultsFormat, Solution, SolverResults, SolverStatus
 
 from pyomo_meritsolver.common import DOC, NAME, SolverMixin
-from pyomo_meritsolver.endings import ENDINGS
 
 if TYPE_CHECKING:
     from pyomo_meritsolver.session import Outcome
@@ -72,11 +70,11 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         block, outcome, seconds = self._finished
         del self._finished
         results = _summary(block, outcome, seconds)
-        symbols = SymbolMap()
-        if ENDINGS[outcome.ending].solution_status is not None:
+        symbols = outcome.run.translation.labels.symbol_map
+        if outcome.ending.solution_status is not None:
             with PauseGC():
-                results.solution.insert(self._solution(outcome, symbols))
-        elif outcome.ending == "error" and self._load_solutions:
+                results.solution.insert(self._solution(outcome))
+        elif outcome.ending.status is SolverStatus.error and self._load_solutions:
             logger.warning("%s", outcome.message)  # Pyomo is about to raise without it.
 
         self._smap_id: int | None = id(symbols)
@@ -91,28 +89,22 @@ class LegacyMeritlag(SolverMixin, OptSolver):
             self._smap_id = None  # Pyomo would never remove the map.
         return results
 
-    def _solution(self, outcome: Outcome, symbols: Any) -> Any:
-        def enter(prefix: str, components: list[Any], entries: list[Any]) -> dict[str, Any]:
-            labels = [f"{prefix}{index}" for index in range(len(components))]
-            symbols.addSymbols(zip(components, labels, strict=True))
-            return dict(zip(labels, entries, strict=False))
-
-        result, translation = outcome.result, outcome.run.translation
+    def _solution(self, outcome: Outcome) -> Any:
+        result, labels = outcome.result, outcome.run.translation.labels
         assert result is not None
         solution = Solution()
-        solution.status = ENDINGS[outcome.ending].solution_status
+        solution.status = outcome.ending.solution_status
         solution.message = outcome.message
         entries = [{"Value": value} for value in result.x.tolist()]
         for name, multipliers in outcome.bound_multipliers().items():
             if self._wants(name):
-                for entry, multiplier in zip(entries, multipliers, strict=True):
+                for entry, multiplier in zip(entries, multipliers.tolist(), strict=True):
                     entry[name] = multiplier
-        solution.variable = enter("v", translation.variables, entries)
-        rows, duals = outcome.duals()
-        entries = [{"Dual": dual} for dual in duals] if self._wants("dual") else []
-        solution.constraint = enter("c", rows, entries)
-        if translation.objective is not None:
-            solution.objective = enter("o", [translation.objective], [{"Value": result.f}])
+        solution.variable = dict(zip(labels.variables, entries, strict=True))
+        if self._wants("dual"):
+            duals = zip(labels.constraints, outcome.duals().tolist(), strict=True)
+            solution.constraint = {label: {"Dual": dual} for label, dual in duals}
+        solution.objective = {label: {"Value": result.f} for label in labels.objectives}
         return solution
 
     def _wants(self, suffix: str) -> bool:
@@ -121,7 +113,7 @@ class LegacyMeritlag(SolverMixin, OptSolver):
 
 def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:
     results = SolverResults()
-    ending, translation = ENDINGS[outcome.ending], outcome.run.translation
+    ending, translation = outcome.ending, outcome.run.translation
     solver, problem = results.solver, results.problem
     solver.name = NAME
     solver.status = ending.status
@@ -130,7 +122,7 @@ def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:
     solver.time = seconds
     problem.name = block.name
     problem.number_of_variables = len(translation.variables)
-    problem.number_of_constraints = len(translation.rows) + len(translation.constant_rows)
+    problem.number_of_constraints = len(translation.limited_rows)
     problem.number_of_objectives = int(translation.objective is not None)
     if translation.objective is not None:
         problem.sense = translation.objective.sense

@@ -53,3 +53,6 @@ OPERATIONS = FUNCTIONS | {
     "both": _binary(lambda a, b: bool(a and b), ca.OP_AND),
     "choice": Operation(lambda test, then, otherwise: then if test else otherwise, ca.if_else),
 }
+
+# These, and their derivatives, are finite wherever their operands are.
+EVERYWHERE_FINITE = {"sum", "negation", "product", "square", "abs", "max", "min", "choice"}

@@ -44,21 +44,25 @@ _ADVICE = {
 }
 
 
-def _refusal(kind: str, components: Sequence[Any]) -> ValueError:
+class Refusal(ValueError):
+    """The model's structure is at fault, whatever its numbers."""
+
+
+def _refusal(kind: str, components: Sequence[Any]) -> Refusal:
     advice = _ADVICE.get(kind, "Deactivate it, or transform it into constraints.")
-    return ValueError(f"meritlag cannot solve a model with {kind} {names_of(components)}. {advice}")
+    return Refusal(f"meritlag cannot solve a model with {kind} {names_of(components)}. {advice}")
 
 
 def check_components(block: Any) -> None:
     """Refuse a block with an active component that would otherwise be left out in silence."""
     if not isinstance(block, BlockData | IBlock):
-        raise ValueError(f"meritlag solves a Pyomo model or block, not a {type(block).__name__}.")
+        raise Refusal(f"meritlag solves a Pyomo model or block, not a {type(block).__name__}.")
     if isinstance(block, BlockData):
         if not block.is_constructed():
-            raise ValueError(f"{name_of(block)} is abstract. Solve its create_instance() instead.")
+            raise Refusal(f"{name_of(block)} is abstract. Solve its create_instance() instead.")
         check_discretised(list(block.component_objects((DerivativeVar, Integral), active=True)))
     if not block.active:
-        raise ValueError(f"{name_of(block)} is deactivated. Activate it to solve it.")
+        raise Refusal(f"{name_of(block)} is deactivated. Activate it to solve it.")
     _, unknown = categorize_valid_components(block, active=True, valid=_UNDERSTOOD)
     for ctype, components in unknown.items():
         raise _refusal(ctype.__name__, components)
@@ -78,7 +82,7 @@ def check_not_complementary(constraints: Sequence[Any]) -> None:
 
 def check_continuous(variables: Sequence[Any]) -> None:
     if discrete := [variable for variable in variables if not variable.is_continuous()]:
-        raise ValueError(
+        raise Refusal(
             f"meritlag solves continuous models, but {names_of(discrete)} can take only discrete "
             "values. Fix them, use GDPopt or MindtPy, or set the option relax_integrality=True."
         )
@@ -88,7 +92,7 @@ def only_objective(block: Any) -> Any:
     """Return the active objective, or None if there is none."""
     objectives = list(block.component_data_objects(base.Objective, active=True))
     if len(objectives) > 1:
-        raise ValueError(
+        raise Refusal(
             f"The model has several active objectives: {names_of(objectives)}. "
             "Deactivate all but one, or add them up."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TextIO
@@ -12,8 +13,10 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Constraint
 
-from meritlag import Result, Status
+from meritlag import Result
+from meritlag.arrays import Vector
 from pyomo_meritsolver import refusals
+from pyomo_meritsolver.endings import CONTRADICTION, Ending, ending_of, message_of
 from pyomo_meritsolver.run import Run
 from pyomo_meritsolver.settings import Settings
 from pyomo_meritsolver.translation import Translation
@@ -42,49 +45,36 @@ class Outcome:
     log: str = ""
 
     @property
-    def ending(self) -> str:
-        """A key of the table in endings.py."""
-        if self.result is None:
-            return "contradiction"
-        status = self.result.status
-        if status.success:
-            return "optimal"
-        if status.at_limit:
-            return "iteration_limit" if status is Status.ITERATION_LIMIT else "time_limit"
-        return {Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}.get(status, "error")
+    def ending(self) -> Ending:
+        return CONTRADICTION if self.result is None else ending_of(self.result)
 
     @property
     def message(self) -> str:
-        if self.result is None:
-            return self.run.explain_contradictions()
-        headline = self.result.status.value.replace("_", " ")
-        return f"meritlag: {headline}. {self.result.diagnosis}".strip()
+        return self.run.explain_contradictions() if self.result is None else message_of(self.result)
 
-    def duals(self) -> tuple[list[Any], list[float]]:
-        """Return the constraints, and the slope of the optimal objective in the limit of each."""
+    def duals(self) -> Vector:
+        """Return the slope of the optimal objective in the limit of each of `limited_rows`."""
         assert self.result is not None
-        translation = self.run.translation
-        duals = (0.0 - self.result.lam_g).tolist() + [0.0] * len(translation.constant_rows)
-        return translation.rows + translation.constant_rows, duals
+        return np.pad(0.0 - self.result.lam_g, (0, len(self.run.translation.constant_rows)))
 
-    def bound_multipliers(self) -> dict[str, list[float]]:
+    def bound_multipliers(self) -> dict[str, Vector]:
         """Return the same slopes for the variables' bounds, by the name of their suffix."""
         assert self.result is not None
         slopes = 0.0 - self.result.lam_x
         sense = self.run.scaling.objective * self.run.options.obj_scaling_factor
         at_lower = np.sign(sense) * slopes > 0
         return {
-            "rc": slopes.tolist(),
-            "ipopt_zL_out": np.where(at_lower, slopes, 0.0).tolist(),
-            "ipopt_zU_out": np.where(at_lower, 0.0, slopes).tolist(),
+            "rc": slopes,
+            "ipopt_zL_out": np.where(at_lower, slopes, 0.0),
+            "ipopt_zU_out": np.where(at_lower, 0.0, slopes),
         }
 
 
 class Session:
-    """Solves models, and reuses the latest translation for as long as it holds."""
+    """Solves models, and reuses the latest `keep` translations for as long as they hold."""
 
-    def __init__(self) -> None:
-        self.translation: Translation | None = None
+    def __init__(self, keep: int = 1):
+        self._translations: deque[Translation] = deque(maxlen=keep)
         self.latest: Outcome | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -97,10 +87,13 @@ class Session:
             objective = refusals.only_objective(block)
             constraints = list(block.component_data_objects(Constraint, active=True))
             refusals.check_not_complementary(constraints)
-            if self.translation is None or not self.translation.refresh(objective, constraints):
-                self.translation = None
-                self.translation = Translation(objective, constraints)
-            return Run(block, self.translation, settings)
+            for translation in self._translations:
+                if translation.refresh(objective, constraints):
+                    break
+            else:
+                translation = Translation(block, objective, constraints)
+                self._translations.appendleft(translation)
+            return Run(block, translation, settings)
 
     def solve(
         self,

@@ -8,7 +8,7 @@ also keeps dense rows and columns away from CasADi, where together they cost qua
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,10 +78,10 @@ class _Copies:
 
 
 class Splitter:
-    """Takes the rows one by one, and numbers the variables in the order of their first use."""
+    """Takes the rows one by one."""
 
     def __init__(self, constants: Constants):
-        self.columns: dict[Node, int] = {}
+        self._columns: dict[Node, int] = {}
         self._constants = constants
         self._row = -1
         self._offsets: list[int] = []
@@ -95,7 +95,7 @@ class Splitter:
         self._row += 1
         row, columns, apply, one = (
             self._row,
-            self.columns,
+            self._columns,
             self._constants.apply,
             self._constants.one,
         )
@@ -116,7 +116,8 @@ class Splitter:
             else:
                 self._add_element(coefficient, _times(factor, part))
 
-    def terms(self) -> Terms:
+    def terms(self, rank: Callable[[Node], int]) -> tuple[Terms, list[Node]]:
+        """Return the terms, and the variables in use, which `rank` puts in order."""
         groups, pool, pooled_tapes = [], _Copies(), []
         for tape, copies in self._shapes.items():
             rare = copies.count == 1 or copies.count * len(tape.steps) <= POOLED_STEPS
@@ -133,7 +134,11 @@ class Splitter:
             groups.append(self._shared.group([shared], 1))
         offsets = np.array(self._offsets, dtype=np.intp).reshape(-1, 2)
         linear = np.array(self._linear, dtype=np.intp).reshape(-1, 3)
-        return Terms(offsets, linear, groups, len(self.columns), self._row)
+        variables = sorted(self._columns, key=rank)
+        renumbered = np.argsort([self._columns[variable] for variable in variables])
+        for columns in (linear[:, 2], *(group.columns for group in groups)):
+            columns[:] = renumbered[columns]
+        return Terms(offsets, linear, groups, len(variables), self._row), variables
 
     def _split(
         self, coefficient: int, factor: Node | None, node: Node
@@ -184,7 +189,7 @@ class Splitter:
         """Return the roots' tape and note its inputs. None means: too many private copies."""
         steps: list[tuple[Any, ...]] = []
         step_of: dict[Node, int] = {}
-        columns, constants = self.columns, inputs.constants
+        columns, constants = self._columns, inputs.constants
         stack = [(root, iter(root.args)) for root in roots]
         while stack:
             node, unseen = stack[-1]

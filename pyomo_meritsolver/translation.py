@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from operator import is_
 from typing import Any
 
 import numpy as np
 from pyomo.common.errors import InvalidValueError
 from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+from pyomo.core.base.var import Var
+from pyomo.core.expr.symbol_map import SymbolMap
 
 from meritlag import Solver
 from meritlag.arrays import Vector
@@ -44,10 +47,26 @@ class _Limit:
         return f"{self._constraint.name}.{self._side}"
 
 
+class Labels:
+    """The symbols under which a legacy solution refers to the model's components."""
+
+    def __init__(self, translation: Translation):
+        self.symbol_map = SymbolMap()
+        objective = translation.objective
+        self.variables = self._enter("v", translation.variables)
+        self.constraints = self._enter("c", translation.limited_rows)
+        self.objectives = self._enter("o", [] if objective is None else [objective])
+
+    def _enter(self, prefix: str, components: list[Any]) -> list[str]:
+        labels = [f"{prefix}{index}" for index in range(len(components))]
+        self.symbol_map.addSymbols(zip(components, labels, strict=True))
+        return labels
+
+
 class Translation:
     """The objective and constraints, folded, split into terms and handed to a `Solver`."""
 
-    def __init__(self, objective: Any, constraints: list[Any]):
+    def __init__(self, block: Any, objective: Any, constraints: list[Any]):
         self.objective = objective
         self.constraints = constraints
         self.rows: list[Any] = []
@@ -76,10 +95,14 @@ class Translation:
         self._limits = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         self.constant_slots = np.array(constant_slots, dtype=np.intp).reshape(-1, 3)
         """Lower limit, body and upper limit of each constant row."""
+        self.limited_rows = self.rows + self.constant_rows
         self._folder.finish()
 
-        terms = splitter.terms()
-        self.variables = [self._folder.free[node] for node in splitter.columns]
+        free = self._folder.free
+        declared = {id(each): k for k, each in enumerate(block.component_data_objects(Var))}
+        terms, nodes = splitter.terms(lambda node: declared.get(id(free[node]), len(declared)))
+        self.variables = [free[node] for node in nodes]
+        """The free variables in use: the block's own as it declares them, then any others."""
         self.fixed_variables = self._folder.fixed
         # A block may use components that lie outside it.
         refusals.check_discretised([*self.variables, *(named for named, _ in self._folder.named)])
@@ -87,6 +110,10 @@ class Translation:
         steps = (step for tape in tapes for step in tape.steps)
         self.externals = {step[0] for step in steps if isinstance(step[0], External)}
         self.solver = Solver(TermProblem(terms, self.variables, self.rows))
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self)
 
     def refresh(self, objective: Any, constraints: list[Any]) -> bool:
         """Take the model's present numbers. False means that it needs a new translation."""
@@ -119,7 +146,7 @@ class Translation:
         try:
             return self._defined(owner, self._folder.fold(expression))
         except Untranslatable as reason:
-            raise ValueError(f"{name_of(owner)} {reason}") from None
+            raise refusals.Refusal(f"{name_of(owner)} {reason}") from None
 
     def _defined(self, owner: Any, folded: Folded) -> Folded:
         if isinstance(folded, int) and folded in self.constants.undefined:

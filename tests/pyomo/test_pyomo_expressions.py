@@ -1,0 +1,316 @@
+"""Translations against Pyomo's own values and derivatives, and against differences."""
+
+import math
+import pickle
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from pyomo.core.expr import differentiate
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo_support import near, solve, values
+from scipy import sparse
+
+from pyomo_meritsolver.session import Session
+from pyomo_meritsolver.settings import Settings
+
+
+class Translated:
+    """A model's problem, at the model's present values."""
+
+    def __init__(self, model):
+        run = Session().prepare(model, Settings({}, always_scale=True))
+        self.translation, self.problem = run.translation, run.translation.solver.problem
+        self.x, self.p = run.inputs["x0"], run.inputs["p"]
+        self.problem.set_parameters(self.p)
+
+    def first(self, x):
+        """Return the objective and the rows as one vector, and its dense Jacobian."""
+        f, g, gradient, entries = self.problem.evaluate(x)
+        shape = self.problem.m, self.problem.n
+        jacobian = sparse.coo_array((entries, self.problem.jacobian_pattern()), shape).toarray()
+        return np.append(f, g), np.vstack([gradient, jacobian])
+
+    def hessian(self, weights):
+        rows, columns = self.problem.hessian_pattern()
+        entries = self.problem.hessian(self.x, weights[0], weights[1:])
+        half = sparse.coo_array((entries, (rows, columns)), (self.problem.n,) * 2).toarray()
+        return half + half.T - np.diag(half.diagonal())
+
+
+def slope(function, h=1e-5):
+    """Return the derivative at 0 by differences, and whether both sides agree on it."""
+    left, middle, right = (np.asarray(function(t)) for t in (-h, 0, h))
+    smooth = np.allclose(right - middle, middle - left, rtol=1e-2, atol=1e-8)
+    return (right - left) / (2 * h), smooth
+
+
+def check_translation(model, require=lambda smooth: None):
+    translated = Translated(model)
+    translation, x = translated.translation, translated.x
+    bodies = [model.cost, *(row.body for row in translation.rows)]
+
+    def by_pyomo(point):
+        for variable, value in zip(translation.variables, point.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        return [pyo.value(body) for body in bodies]
+
+    rows, jacobian = translated.first(x)
+    assert rows == near(by_pyomo(x), 1e-9)
+    rng = np.random.default_rng(0)
+    v, weights = rng.uniform(0.5, 1, x.size), rng.uniform(0.5, 1, rows.size)
+    first, smooth = slope(lambda t: by_pyomo(x + t * v))
+    second, twice_smooth = slope(lambda t: weights @ translated.first(x + t * v)[1])
+    require(smooth and twice_smooth)
+    assert jacobian @ v == near(first, 1e-4)
+    assert translated.hessian(weights) @ v == near(second, 1e-4)
+    assert translated.problem.hessian_product(x, weights[0], weights[1:], v) == near(second, 1e-4)
+    return translated
+
+
+def model_with(start):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)))
+    return m
+
+
+def named(m, expression):
+    component = pyo.Expression(expr=expression)
+    m.add_component(f"named{len(list(m.component_objects()))}", component)
+    return component
+
+
+UNARY = [
+    lambda m, a: -a,
+    lambda m, a: abs(a),
+    lambda m, a: a**2,
+    lambda m, a: a**3,
+    lambda m, a: a ** m.p[0] + a ** m.p[1] + a ** m.p[2],
+    lambda m, a: pyo.sin(a),
+    lambda m, a: pyo.exp(pyo.tanh(a)),
+    lambda m, a: pyo.log(1 + a**2),
+    lambda m, a: 2 ** pyo.cos(a),
+    lambda m, a: a / m.p[2],
+    lambda m, a: a * pyo.units.m,
+    lambda m, a: pyo.Expr_if(a >= 0.1, a**1.5 - a**0.5, a**2),
+    named,
+]
+BINARY = [
+    lambda m, a, b: a + b,
+    lambda m, a, b: a - b,
+    lambda m, a, b: a * b,
+    lambda m, a, b: a / (1 + b**2),
+    lambda m, a, b: (1 + a**2) ** pyo.sin(b),
+    lambda m, a, b: MaxExpression((a, b, 0.05)),
+    lambda m, a, b: MinExpression((a, b)),
+    lambda m, a, b: pyo.Expr_if(a < b, a * b, b),
+    lambda m, a, b: pyo.Expr_if(pyo.inequality(-0.51, a, 0.52, strict=True), b, a),
+    lambda m, a, b: sum(pyo.sin(k * a) for k in range(1, 30)) * b,
+]
+LEAVES = [
+    *(lambda m, i=i: m.x[i] for i in range(4)),
+    *(lambda m, i=i: m.p[i] for i in range(3)),
+    lambda m: m.held,
+    lambda m: np.float64(0.7) * m.x[0],
+    lambda m: 2 * m.x[1] - m.p[2] * m.x[2] + 1,
+]
+RECIPES = st.recursive(
+    st.tuples(st.sampled_from(LEAVES)),
+    lambda inner: (
+        st.tuples(st.sampled_from(UNARY), inner) | st.tuples(st.sampled_from(BINARY), inner, inner)
+    ),
+    max_leaves=6,
+)
+
+
+def build(m, recipe):
+    make, *parts = recipe
+    return make(m, *(build(m, part) for part in parts))
+
+
+@settings(max_examples=120, deadline=None, derandomize=True)
+@given(recipes=st.lists(RECIPES, min_size=2, max_size=4), seed=st.integers(0, 99))
+def test_random_expressions_agree_with_pyomo(recipes, seed):
+    m = model_with(np.random.default_rng(seed).uniform(-1, 1, 4).tolist())
+    m.p = pyo.Param(range(3), initialize={0: 0, 1: 1, 2: 2}, mutable=True)
+    m.held = pyo.Var(initialize=0.3)
+    m.held.fix()
+    objective, *rows = (named(m, build(m, recipe)) for recipe in recipes)
+    m.cost = pyo.Objective(expr=objective + m.x[0])
+    m.rows = pyo.ConstraintList()
+    for row in rows * 3:
+        m.rows.add(row + objective * m.x[len(m.rows) % 4] <= 1)
+    check_translation(m, require=assume)
+
+
+CIRCULAR = ["sin", "cos", "tan", "asin", "acos", "atan"]
+HYPERBOLIC = [f"{name}h" for name in CIRCULAR]
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "log10", "sqrt", *CIRCULAR, *HYPERBOLIC])
+def test_each_function_has_pyomos_value_and_derivative(name):
+    function, start = getattr(pyo, name), 1.4 if name == "acosh" else 0.4
+    m = model_with([start])
+    m.p = pyo.Param(initialize=start, mutable=True)
+    m.cost = pyo.Objective(expr=function(m.x[0]) + function(m.p))
+    translated = Translated(m)
+    value, gradient = translated.first(translated.x)
+    assert value == near([2 * getattr(math, name)(start)], 1e-12)
+    if name in HYPERBOLIC:  # Pyomo has no rule for these.
+        expected = slope(lambda t: getattr(math, name)(start + t))[0]
+    else:
+        expected = differentiate(m.cost.expr, wrt=m.x[0])
+    assert gradient[0, 0] == near(expected, 1e-8)
+
+
+def test_steps_and_the_strictness_of_comparisons():
+    m = model_with([1.0, 2.5])
+    x = m.x[0]
+    tests = [x < 1, x <= 1, x == 1, pyo.inequality(1, x, 2), pyo.inequality(0, x, 1, strict=True)]
+    m.rows = pyo.Constraint(range(5), rule=lambda m, i: pyo.Expr_if(tests[i], 1, 0) <= 1)
+    m.cost = pyo.Objective(expr=10 * pyo.ceil(m.x[1]) + pyo.floor(m.x[1]))
+    translated = Translated(m)
+    assert translated.first(translated.x)[0].tolist() == [32, 0, 1, 1, 1, 0]
+
+
+def test_zero_factors_and_trivial_powers_are_folded_before_they_can_give_nan():
+    m = model_with([0.0, 0.0])
+    m.zero, m.one = pyo.Param(initialize=0, mutable=True), pyo.Var(initialize=1)
+    m.one.fix()
+    x = m.x[0]
+    m.cost = pyo.Objective(expr=(m.one - 1) * pyo.log(m.x[1]) + x**m.zero + x**m.one + m.zero / x)
+    translated = Translated(m)
+    assert translated.translation.variables == [x]
+    assert [part.tolist() for part in translated.first(translated.x)] == [[1], [[1]]]
+    assert translated.hessian(np.ones(1)) == 0
+
+
+def test_a_branch_not_taken_hides_its_nan_from_every_derivative():
+    m = model_with([-1.0, 2.0])
+    x, y = m.x.values()
+    root = named(m, x**0.5)  # Pyomo's own value() takes both branches, and sqrt would raise.
+    inner = pyo.Expr_if(x >= 0, root * y, x**2) - pyo.Expr_if(x >= 1, 1 / root, y**3)
+    m.cost = pyo.Objective(expr=pyo.sin(inner) * y)
+    check_translation(m)
+
+
+def test_a_recurrence_used_at_every_step_is_translated_in_linear_size():
+    steps, m = 200, model_with([0.3, 0.8])
+    m.state = pyo.Expression(range(steps))
+    m.state[0] = m.x[0]
+    for t in range(1, steps):
+        m.state[t] = 0.9 * pyo.sin(m.state[t - 1]) + m.x[1]
+    m.cost = pyo.Objective(expr=sum((m.state[t] - 1) ** 2 for t in range(0, steps, 2)))
+    groups = check_translation(m).problem._terms.groups
+    assert sum(len(tape.steps) for group in groups for tape in group.tapes) < 25 * steps
+
+
+def test_an_unnamed_expression_that_doubles_at_each_step_is_walked_once():
+    m = model_with([0.5])
+    state, plain = m.x[0], 0.5
+    for _ in range(2000):
+        state, plain = 0.9 * state + pyo.cos(state), 0.9 * plain + math.cos(plain)
+    m.cost = pyo.Objective(expr=state)
+    translated = Translated(m)
+    assert translated.first(translated.x)[0] == near([plain], 1e-12)
+
+
+def test_a_variable_times_a_long_sum_becomes_narrow_elements():
+    m = model_with(np.linspace(1, 2, 100).tolist())
+    total = sum(pyo.exp(m.x[i]) + m.x[i] for i in range(1, 100)) + 3
+    m.cost = pyo.Objective(expr=m.x[0] * total - total / m.x[0] ** 2)
+    groups = check_translation(m).problem._terms.groups
+    assert max(group.columns.shape[1] for group in groups) <= 4
+
+
+def test_a_pickled_problem_keeps_its_values_and_names():
+    m = model_with([0.5, 2.0])
+    m.cost = pyo.Objective(expr=m.x[0] * m.x[1])
+    m.row = pyo.Constraint(expr=pyo.exp(m.x[1]) >= 1)
+    translated = Translated(m)
+    copy = pickle.loads(pickle.dumps(translated.problem))
+    copy.set_parameters(translated.p)
+    f, g, _, _ = copy.evaluate(translated.x)
+    assert (f, *g) == near((1, math.exp(2)))
+    assert (copy.variable_name(1), copy.row_name(0)) == ("x[1]", "row")
+
+
+def test_a_chain_far_deeper_than_the_recursion_limit_is_solved():
+    depth, m = 4000, model_with([1.0])
+    m.balance = pyo.Expression(range(depth))
+    m.balance[0] = m.x[0]
+    for t in range(1, depth):
+        m.balance[t] = 1.0001 * m.balance[t - 1]
+    m.cost = pyo.Objective(expr=(pyo.log(m.balance[depth - 1]) - 1) ** 2)
+    solve(m)
+    assert m.x[0].value == near(math.e / 1.0001 ** (depth - 1))
+
+
+def test_max_and_min_are_solved_where_they_are_smooth():
+    m = model_with([3.0, -3.0])
+    x, y = m.x.values()
+    m.cost = pyo.Objective(
+        expr=(MaxExpression((x, y, 0)) - 2) ** 2 + (MinExpression((x, y)) + 1) ** 2
+    )
+    solve(m)
+    assert values(x, y) == near([2, -1])
+
+
+def power_law(args, order, fixed):
+    """a**k * b, where the unit and k come as they were written."""
+    a, unit, k, b = args
+    assert unit == "metre" and type(k) is int and not fixed[0] if fixed else True
+    gradient = [k * a ** (k - 1) * b, math.nan, math.nan, a**k]
+    hessian = [0.0] * 10
+    hessian[0], hessian[6] = k * (k - 1) * a ** (k - 2) * b, k * a ** (k - 1)
+    return a**k * b, gradient, hessian
+
+
+def test_external_functions_nest_and_take_strings_integers_and_parameters():
+    m = model_with(np.linspace(0.5, 1, 40).tolist())
+    m.p = pyo.Param(initialize=1.5, mutable=True)
+    m.f = pyo.ExternalFunction(fgh=power_law)
+
+    def row(m, i):
+        inner = m.f(pyo.sin(m.x[i]), "metre", 2, m.p)
+        return pyo.exp(m.f(inner, "metre", 3, m.x[i] * m.x[i + 1])) <= 9
+
+    m.rows = pyo.Constraint(range(39), rule=row)
+    m.cost = pyo.Objective(expr=m.f(m.x[0], "metre", 4, m.x[0]) + m.f(m.p, "metre", 2, 1))
+    check_translation(m)
+
+
+def logarithm_model(**callbacks):
+    """x - 2 log x is least at 2."""
+    m = model_with([20.0])
+    m.log = pyo.ExternalFunction(function=math.log, **callbacks)
+    m.cost = pyo.Objective(expr=m.x[0] - 2 * m.log(m.x[0]))
+    return m
+
+
+LOG_GRADIENT = {"gradient": lambda args, fixed: [1 / args[0]]}
+LOG_HESSIAN = {"hessian": lambda args, fixed: [-1 / args[0] ** 2]}
+
+
+def test_an_exception_in_an_external_function_shortens_the_step():
+    m = logarithm_model(**LOG_GRADIENT, **LOG_HESSIAN)  # Newton's first step ends at -160.
+    solve(m)
+    assert m.x[0].value == near(2)
+
+
+def test_an_external_function_may_fail_in_a_branch_not_taken():
+    m = logarithm_model(**LOG_GRADIENT, **LOG_HESSIAN)
+    x = m.x[0]
+    m.cost.expr = pyo.Expr_if(x >= 30, m.log(x - 29), (x - 3) ** 2)
+    solve(m)
+    assert x.value == near(3)
+
+
+def test_missing_derivatives_of_an_external_function_are_named():
+    with pytest.raises(RuntimeError, match="log has no gradient"):
+        solve(logarithm_model())
+    m = logarithm_model(**LOG_GRADIENT)
+    with pytest.raises(RuntimeError, match=r"log has no Hessian.*lbfgs"):
+        solve(m)
