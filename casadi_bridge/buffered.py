@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 from math import isfinite
 from time import perf_counter
 from typing import Any
@@ -31,10 +32,10 @@ class BufferedFunction:
         self.seconds = 0.0
         self._on_fault = on_fault
         self._inputs = inputs
-        sizes = [function.nnz_out(i) for i in range(function.n_out())]
+        ends = [0, *accumulate(map(function.nnz_out, range(function.n_out())))]
         # One block, so that one sum finds any NaN; BLAS refuses an empty one.
-        self._block = np.zeros(sum(sizes) + 1)
-        self.outputs: list[Vector] = np.split(self._block, np.cumsum(sizes))[:-1]
+        self._block = np.zeros(ends[-1] + 1)
+        self.outputs: list[Vector] = [self._block[a:b] for a, b in pairwise(ends)]
         self._buffer: Any
         self._buffer, self._evaluate = function.buffer()
         self._failed = self._buffer.ret

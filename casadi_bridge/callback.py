@@ -23,10 +23,12 @@ SOLVES_KEPT_FOR_DERIVATIVES = 64
 
 
 class DirectCall(threading.local):
-    """Carries an exception around CasADi, which would print it and change its type."""
+    """What goes around CasADi when Python calls the solver itself."""
 
-    active = False
+    arrays: dict[str, Any] | None = None
+    """Inputs in NumPy's form, which CasADi converts slowly. None outside a direct call."""
     error: BaseException | None = None
+    """CasADi would print it and change its type."""
 
 
 class SolveCallback(ca.Callback):
@@ -41,8 +43,13 @@ class SolveCallback(ca.Callback):
         self.runner = runner
         self.direct = DirectCall()
         self._sizes = [shape.nnz() for shape in runner.input_shapes]
+        self._flat_shapes = {
+            name: (shape.nnz(),)
+            for name, shape in zip(INPUT_NAMES, runner.input_shapes, strict=True)
+            if name != "p" or shape.is_empty() or (shape.is_dense() and shape.is_vector())
+        }
         self._recent: deque[tuple[list[bytes], Result]] = deque(maxlen=1)
-        self.construct(f"{runner.name}_solve", {})
+        self.construct(f"solve_{runner.name}", {})
 
     def get_n_in(self) -> int:
         return len(INPUT_NAMES)
@@ -61,14 +68,25 @@ class SolveCallback(ca.Callback):
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
         direct = self.direct
-        if not direct.active:
+        if direct.arrays is None:
             self._solve(arguments, results)
         elif direct.error is None:  # extra columns repeat the call
             try:
-                self._solve(arguments, results)
+                pairs = zip(INPUT_NAMES, arguments, strict=True)
+                self._solve([direct.arrays.get(name, given) for name, given in pairs], results)
             except BaseException as error:
                 direct.error = error
         return 0
+
+    def ready_arrays(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Return the memory of those inputs that need no conversion."""
+        return {
+            name: value.tobytes()
+            for name, value in inputs.items()
+            if type(value) is np.ndarray
+            and value.shape == self._flat_shapes.get(name)
+            and value.dtype == np.float64
+        }
 
     def has_forward(self, count: int) -> bool:
         return True

@@ -11,7 +11,7 @@ import casadi as ca
 from casadi_bridge.errors import InputError
 from casadi_bridge.jacobian import sparse_jacobian
 from casadi_bridge.oracle import INPUTS, expressions, is_symbolic
-from casadi_bridge.settings import Settings, nested
+from casadi_bridge.settings import JIT_OPTIONS, Settings, nested
 
 _WEIGHTED = [*INPUTS, "lam:f", "lam:g"]
 _LAGRANGIAN = {"gamma": ["f", "g"]}
@@ -74,13 +74,24 @@ class NlpFunctions:
         return ca.Function("nlp_first_order", [x, p], outputs)
 
     @cached_property
+    def hessian(self) -> ca.Function:
+        """(x, p, lam_f, lam_g) -> the upper triangle of the Lagrangian's Hessian."""
+        if self._from_graph("nlp_hess_l"):
+            inputs, gradient = self._lagrangian_gradient(0)
+            hessian = ca.jacobian(gradient, inputs[0], {"symmetric": True})
+            return self._lean("nlp_hessian", inputs, [ca.triu(hessian)])
+        # A buffer skips options such as `print_in` and `dump_in` of the outermost Function.
+        inputs = self._symbols()
+        return ca.Function("nlp_hessian", inputs, self.named("nlp_hess_l").call(inputs))
+
+    @cached_property
     def hessian_product(self) -> ca.Function:
         """(x, p, lam_f, lam_g, v) -> Hessian times v, forward over reverse."""
         if self._from_graph("nlp_hess_l"):
-            inputs, lagrangian = self._lagrangian()
+            inputs, gradient = self._lagrangian_gradient(0)
             x = inputs[0]
             v = type(x).sym("v", x.sparsity())
-            product = ca.forward([ca.gradient(lagrangian, x)], [x], [[v]])[0][0]
+            product = ca.forward([gradient], [x], [[v]])[0][0]
             return self._lean("nlp_hess_product", [*inputs, v], [ca.densify(product)])
         inputs, v = self._symbols(), ca.MX.sym("v", self.n)
         product = ca.mtimes(ca.triu2symm(self.named("nlp_hess_l")(*inputs)), v)
@@ -91,8 +102,7 @@ class NlpFunctions:
         """(x, p, lam_f, lam_g) -> the Lagrangian's gradient in p, with the pattern of p."""
         from_graph = self._from_graph("nlp_grad")
         if from_graph:
-            inputs, lagrangian = self._lagrangian()
-            gradient = ca.gradient(lagrangian, inputs[1])
+            inputs, gradient = self._lagrangian_gradient(1)
         else:
             inputs = self._symbols()
             gradient = self.named("nlp_grad")(*inputs)[3]
@@ -107,13 +117,17 @@ class NlpFunctions:
         return name in self._settings.cache or name in self._settings.specific_options
 
     def _from_graph(self, *names: str) -> bool:
-        steered = self._settings.oracle_options or "helper_options" in self._settings.common_options
+        steered = (
+            self._settings.oracle_options or self._settings.common_options.keys() - JIT_OPTIONS
+        )
         return is_symbolic(self.oracle) and not (steered or any(map(self._customised, names)))
 
-    def _lagrangian(self) -> tuple[list[Any], Any]:
+    def _lagrangian_gradient(self, argument: int) -> tuple[list[Any], Any]:
+        """Return the symbols x, p, lam_f and lam_g, and the gradient in one of them."""
         x, p, f, g = self._graph
         lam_f, lam_g = type(x).sym("lam_f"), type(x).sym("lam_g", g.sparsity())
-        return [x, p, lam_f, lam_g], lam_f * f + ca.dot(lam_g, g)
+        inputs = [x, p, lam_f, lam_g]
+        return inputs, ca.gradient(lam_f * f + ca.dot(lam_g, g), inputs[argument])
 
     def _symbols(self) -> list[Any]:
         lam_g = ca.MX.sym("lam_g", self.oracle.sparsity_out(1))

@@ -93,7 +93,7 @@ class GraphProblem(Problem):
 
     @cached_property
     def _hessian(self) -> BufferedFunction:
-        return self._bind("nlp_hess_l", self.functions.named("nlp_hess_l"))
+        return self._bind("nlp_hess_l", self.functions.hessian)
 
     @cached_property
     def _hessian_product(self) -> BufferedFunction:

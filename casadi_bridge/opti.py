@@ -19,7 +19,7 @@ from casadi_bridge.opti_model import build_solver, embed, solver_inputs
 from casadi_bridge.settings import SOLVER_NAME, nested
 from casadi_bridge.solver_function import SolverFunction, solver_names
 from casadi_bridge.stats import SolveRecord
-from meritlag import Iterate, Result
+from meritlag import Iterate, Result, Solver
 
 # As they were before any `install`.
 _NATIVE: dict[str, Any] = {**vars(ca.OptiAdvanced), **vars(ca.Opti)}
@@ -89,7 +89,9 @@ class OptiMethods:
     @_if_chosen
     def stats(self: Any) -> dict[str, Any]:
         """Describe the latest solve."""
-        return _record(self).stats(self._meritlag.solver._runner.settings)
+        choice = self._meritlag
+        so_far = choice.solver and not choice.record and choice.solver._runner.stats_so_far()
+        return so_far or _record(self).stats(choice.solver._runner.settings)
 
     @_if_chosen
     def return_status(self: Any) -> str:
@@ -141,6 +143,16 @@ class OptiMethods:
     def copy(self: Any) -> Any:
         """Return an independent Opti with the same solver, and without the callback."""
         return _adopt(_NATIVE["copy"](self), Opti, self)
+
+    def _core_solver(self: Any) -> Solver | None:
+        choice = self._meritlag
+        if not (choice and choice.record):
+            return None
+        if choice.solver._runner.latest is not choice.record:
+            raise RuntimeError(
+                "This Opti's solver has solved again since; use the latest solution."
+            )
+        return choice.solver._core_solver()
 
     def _debug(self: Any) -> Any:
         return _adopt(_NATIVE["_debug"](self), OptiAdvanced, self)
@@ -194,6 +206,9 @@ class OptiSol(ca.OptiSol):
     def result(self) -> Result:
         return self._solved.result()
 
+    def _core_solver(self) -> Solver | None:
+        return self._solved._core_solver()
+
     def __repr__(self) -> str:
         return f"OptiSol({self})"
 
@@ -224,7 +239,7 @@ def _solve(opti: Any, accept_limit: bool) -> OptiSol:
         load(point)
         opti._iterate_hook.call(next(count))
 
-    runner.latest = None
+    choice.record = runner.latest = None
     try:
         runner.solve(inputs, watcher=watch if opti._iterate_hook else None)
     finally:  # with error_on_fail too, the last point is there to be looked at

@@ -40,6 +40,8 @@ def is_symbolic(oracle: ca.Function) -> bool:
 
 def expressions(oracle: ca.Function) -> tuple[Any, Any, Any, Any]:
     """Return x, p, f and g: the oracle's own graph if it has one, and else a call of it."""
+    if hasattr(oracle, "_expressions"):
+        return oracle._expressions
     inputs: Any = oracle.sx_in() if oracle.class_name() == "SXFunction" else oracle.mx_in()
     (x, p), (f, g) = inputs, oracle.call(inputs, is_symbolic(oracle), False)
     return x, p, f, g
@@ -53,22 +55,21 @@ def _from_expressions(nlp: Mapping[str, Any], options: dict[str, Any]) -> ca.Fun
     x, p, f, g = (parts[key] if key in parts else kind() for key in INPUTS + OUTPUTS)
     x, p = (kind(*v.shape) if v.is_empty() else v for v in (x, p))
     outputs = [kind(0) if f.is_empty() else f, kind(0, 1) if g.is_empty() else g]
-    return ca.Function("nlp", [x, p], outputs, INPUTS, OUTPUTS, options)
+    oracle = ca.Function("nlp", [x, p], outputs, INPUTS, OUTPUTS, options)
+    oracle._expressions = (x, p, *outputs)  # saves tracing them back out of the Function
+    return oracle
 
 
 def _common_type(nlp: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     has_mx = any(isinstance(value, ca.MX) for value in nlp.values())
     for kind in (ca.MX,) if has_mx else (ca.SX, ca.MX):
         try:
-            return kind, {key: _converted(kind, value) for key, value in nlp.items()}
+            # Copies, since the caller can assign to the entries of a matrix later.
+            return kind, {key: kind(value) for key, value in nlp.items()}
         except NotImplementedError:  # how CasADi refuses an argument's type
             continue
     found = ", ".join(f"{key}: {type(value).__name__}" for key, value in nlp.items())
     raise InputError(f"The fields of a problem must be all SX or all MX, or numbers; got {found}.")
-
-
-def _converted(kind: Any, value: Any) -> Any:
-    return value if isinstance(value, kind) else kind(value)
 
 
 def _check(oracle: ca.Function) -> None:

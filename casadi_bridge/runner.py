@@ -15,7 +15,7 @@ from casadi_bridge.eval_warnings import EvalWarnings
 from casadi_bridge.graph_problem import GraphProblem
 from casadi_bridge.settings import Settings
 from casadi_bridge.simple_bounds import find_simple_bounds
-from casadi_bridge.stats import SolveRecord
+from casadi_bridge.stats import SolveRecord, progress
 from casadi_bridge.watchers import TimedWatcher, Watcher, function_watcher
 from meritlag import Iterate, Options, Result, Solver
 from meritlag.arrays import Vector
@@ -46,6 +46,7 @@ class Runner:
             self._simple_bounds = find_simple_bounds(functions.oracle, pattern, options)
         self._has_lam_p = settings.calc_lam_p and self._builds_parameter_gradient()
         self._lock = threading.RLock()
+        self._watching: TimedWatcher | None = None
         self.latest: SolveRecord | None = None
 
     def solve(
@@ -56,7 +57,7 @@ class Runner:
         timed = TimedWatcher(watcher, self.settings) if watcher else None
         with self._lock:
             wall, cpu = perf_counter(), process_time()
-            self.latest = None
+            self.latest, self._watching = None, timed
             self._warnings.count = 0
             for _, evaluator in self.problem.evaluators:
                 evaluator.calls, evaluator.seconds = 0, 0.0
@@ -66,7 +67,7 @@ class Runner:
             if timed:
                 usage.append(("callback_fun", timed.calls, timed.seconds))
             record = SolveRecord(result, inputs, usage, process_time() - cpu, perf_counter() - wall)
-            self.latest = record
+            self.latest, self._watching = record, None
         if self.settings.print_time:
             print(record.timing_table(self.name))
         if self.settings.error_on_fail and not result.success:
@@ -75,6 +76,11 @@ class Runner:
                 f"'error_on_fail' to False to get the last point instead.\n{result.diagnosis}"
             )
         return record
+
+    def stats_so_far(self) -> dict[str, Any] | None:
+        """Return the stats for a watcher that is being called, and else None."""
+        iterate = self._watching and self._watching.showing
+        return {"success": False, **progress(iterate)} if iterate else None
 
     def revisit(self, result: Result, p: Vector, lam_p: Vector | None) -> bool:
         """Fill `lam_p` for an earlier result, unless a model with a state has changed since."""

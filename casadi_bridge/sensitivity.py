@@ -41,8 +41,8 @@ class Sensitivities:
         self._lam_x, self._lam_g = ca.vec(lam_x), ca.vec(lam_g)
 
         sense = float(np.sign(options.obj_scaling_factor))  # maximising turns the multipliers
-        self._x_sides = _sides(sense * lam_x, lbx, ubx, settings.min_lam)
-        self._g_sides = _sides(sense * lam_g, lbg, ubg, settings.min_lam)
+        self._x_sides = _sides(x, sense * lam_x, lbx, ubx, settings.min_lam)
+        self._g_sides = _sides(self._values[2], sense * lam_g, lbg, ubg, settings.min_lam)
         self._x_held = self._x_sides[0] + self._x_sides[1]
         self._kept = ca.vertcat(1 - self._x_held, self._g_sides[0] + self._g_sides[1])
 
@@ -118,9 +118,15 @@ def _lagrangian_derivatives(oracle: ca.Function) -> tuple[ca.Function, ca.Functi
     )
 
 
-def _sides(lam: Any, lower: Any, upper: Any, threshold: float) -> tuple[Any, Any]:
+def _sides(value: Any, lam: Any, lower: Any, upper: Any, threshold: float) -> tuple[Any, Any]:
     """Return the share of the lower and of the upper limit in holding each entry: 0, 1/2 or 1."""
-    at_lower, at_upper = ca.vec(lam < -threshold), ca.vec(lam > threshold)
+
+    def holds(force: Any, gap: Any) -> Any:
+        # An interior point leaves tiny multipliers on limits that it does not reach.
+        slack = (gap > force) * (gap < np.inf)
+        return ca.vec((force > threshold) * (1 - slack))
+
+    at_lower, at_upper = holds(-lam, value - lower), holds(lam, upper - value)
     undecided = ca.vec(lower == upper) * (1 - at_lower - at_upper) / 2
     return at_lower + undecided, at_upper + undecided
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from casadi_bridge.errors import InputError
 from meritlag import Options
@@ -17,7 +18,7 @@ from meritlag.options import make_options, nearest_name
 
 SOLVER_NAME = "meritlag"
 
-_JIT_OPTIONS = ("jit", "compiler", "jit_options", "jit_cleanup", "jit_name", "jit_temp_suffix")
+JIT_OPTIONS = ("jit", "compiler", "jit_options", "jit_cleanup", "jit_name", "jit_temp_suffix")
 _USER_FUNCTIONS = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 _WITHOUT_EFFECT = {
     *("equality", "calc_f", "calc_g", "calc_lam_x", "calc_multipliers", "bound_consistency"),
@@ -57,7 +58,7 @@ class Settings:
 
 
 _TYPES = {
-    "bool": ((bool, numbers.Integral), "True or False"),
+    "bool": ((np.bool_, numbers.Integral), "True or False"),
     "int": (numbers.Real, "a whole number"),
     "float": (numbers.Real, "a number"),
     "str": (str, "a string"),
@@ -73,6 +74,8 @@ _EXPECTED: dict[str, tuple[Any, str]] = {
 
 def nested(opts: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy in which {"a.b": v} has become {"a": {"b": v}}, and None means not given."""
+    if not isinstance(opts, Mapping):
+        raise InputError(f"Options must be a dict, not {opts!r}.")
     result: dict[str, Any] = {}
     for key, value in opts.items():
         if value is None:
@@ -91,7 +94,7 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     given = nested(opts)
     for name, value in given.items():
         _check(name, value)
-    if any(given.get("discrete", ())):
+    if np.any(given.get("discrete", False)):
         raise InputError("Discrete variables require a solver with integer support.")
     own = {
         setting.name: given[setting.name] for setting in fields(Settings) if setting.name in given
@@ -99,7 +102,7 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     own["cache"] = own.get("cache", {}) | {
         function: given[name] for name, function in _USER_FUNCTIONS.items() if name in given
     }
-    jit = {name: given[name] for name in _JIT_OPTIONS if name in given and given.get("jit")}
+    jit = {name: given[name] for name in JIT_OPTIONS if name in given and given.get("jit")}
     own["common_options"] = jit | own.get("common_options", {})
     own["specific_options"] = nested(own.get("specific_options", {}))
     if not own.get("iteration_callback_step", 1) >= 1:
@@ -114,11 +117,10 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
 def _check(name: str, value: Any) -> None:
     if name in _EXPECTED:
         kind, description = _EXPECTED[name]
-        # NumPy's bool is no Integral, but CasADi takes it.
-        if not isinstance(value.item() if hasattr(value, "dtype") else value, kind):
+        if not isinstance(value, kind):
             raise InputError(f"Illegal type for {name}: expected {description}, got {value!r}.")
     elif not (name in _WITHOUT_EFFECT or name == "discrete" or _any_function().has_option(name)):
-        hint = nearest_name(name, [*_EXPECTED, *_JIT_OPTIONS, *_WITHOUT_EFFECT])
+        hint = nearest_name(name, [*_EXPECTED, *JIT_OPTIONS, *_WITHOUT_EFFECT])
         if name in Options.__dataclass_fields__:
             hint = f" Did you mean '{SOLVER_NAME}.{name}'?"
         raise InputError(f"Unknown option: {name}.{hint}")

@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from casadi_bridge.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.functions import SIGNATURES
-from casadi_bridge.oracle import make_oracle
 from casadi_bridge.runner import Runner
 from casadi_bridge.settings import SOLVER_NAME, nested, read_options
 from casadi_bridge.stats import SolveRecord
-from meritlag import Result
+from meritlag import Result, Solver
 
 native_nlpsol = ca.nlpsol
 
@@ -38,8 +38,7 @@ class SolverFunction(ca.Function):
 
     def __init__(self, name: str, nlp: Any, opts: Mapping[str, Any]):
         settings, options = read_options(opts)
-        oracle = make_oracle(nlp, settings.oracle_options)
-        runner = Runner(name, oracle, settings, options)
+        runner = Runner(name, nlp, settings, options)
         callback = SolveCallback(runner)
         inputs = callback.mx_in()
         outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
@@ -47,27 +46,22 @@ class SolverFunction(ca.Function):
         wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
         super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
         self._runner, self._callback = runner, callback
-        self._recipe = (name, nlp if isinstance(nlp, str | os.PathLike) else oracle, nested(opts))
+        source = nlp if isinstance(nlp, str | os.PathLike) else self.oracle()
+        self._recipe = (name, source, nested(opts))
         _alive[:] = [entry for entry in _alive if entry[0].alive()]
         _alive.append((ca.WeakRef(self), callback))
 
     def call(self, *args: Any) -> Any:
-        direct = self._callback.direct
-        direct.active = True
-        try:
-            outputs = super().call(*args)
-        except RuntimeError as error:
-            raise_if_interrupt(error)
-            raise
-        finally:
-            noted, direct.error, direct.active = direct.error, None, False
-        if noted:
-            raise noted
-        return outputs
+        if len(args) == 1 and type(args[0]) is dict:
+            arrays = self._callback.ready_arrays(args[0])
+            rest = {name: value for name, value in args[0].items() if name not in arrays}
+            if arrays and all(map(_is_numeric, rest.values())):
+                return self._call_directly(arrays, rest)
+        return self._call_directly({}, *args)
 
     def stats(self, mem: int = 0) -> dict[str, Any]:
         """Describe the latest solve, with Ipopt's keys plus "diagnosis" and "second_order"."""
-        return self._latest().stats(self._runner.settings)
+        return self._runner.stats_so_far() or self._latest().stats(self._runner.settings)
 
     def result(self) -> Result:
         """Return the latest solve as a `meritlag.Result`."""
@@ -120,6 +114,23 @@ class SolverFunction(ca.Function):
     def __deepcopy__(self, memo: Any = None) -> SolverFunction:
         return self.__copy__()
 
+    def _call_directly(self, arrays: dict[str, Any], *args: Any) -> Any:
+        direct = self._callback.direct
+        direct.arrays = arrays
+        try:
+            outputs = super().call(*args)
+        except RuntimeError as error:
+            raise_if_interrupt(error)
+            raise
+        finally:
+            noted, direct.error, direct.arrays = direct.error, None, None
+        if noted:
+            raise noted
+        return outputs
+
+    def _core_solver(self) -> Solver | None:
+        return self._runner.solver if self._runner.latest else None
+
     def _derivative(
         self, mode: str, count: int, derivatives: Any, seeded: list[str], found: list[str]
     ) -> ca.Function:
@@ -139,3 +150,11 @@ class SolverFunction(ca.Function):
         if record is None:
             raise RuntimeError(f"No stats available: '{self.name()}' has not finished a solve.")
         return record
+
+
+def _is_numeric(value: Any) -> bool:
+    if type(value) is list:
+        return set(map(type, value)) <= {int, float}
+    if type(value) is np.ndarray:
+        return value.dtype != object
+    return isinstance(value, int | float | ca.DM)

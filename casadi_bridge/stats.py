@@ -7,7 +7,7 @@ from typing import Any
 
 from casadi_bridge.functions import SIGNATURES
 from casadi_bridge.settings import Settings
-from meritlag import Result
+from meritlag import Iterate, Result
 
 _ITERATION_COLUMNS = (
     *("obj", "inf_pr", "inf_du", "mu", "d_norm"),
@@ -15,6 +15,15 @@ _ITERATION_COLUMNS = (
 )
 # One evaluation serves all four; its time is booked once, under the last.
 _FIRST_ORDER = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g")
+
+
+def progress(point: Iterate) -> dict[str, Any]:
+    """Return the keys of `stats` that exist while a solve runs."""
+    columns = {
+        column: [float(getattr(record, column)) for record in point.history]
+        for column in _ITERATION_COLUMNS
+    }
+    return {"iter_count": len(point.history) - 1, "iterations": columns}
 
 
 @dataclass
@@ -36,11 +45,7 @@ class SolveRecord:
             "success": status.success,
             "return_status": status.value,
             "unified_return_status": f"SOLVER_RET_{unified}",
-            "iter_count": result.iterations,
-            "iterations": {
-                column: [float(getattr(record, column)) for record in result.history]
-                for column in _ITERATION_COLUMNS
-            },
+            **progress(result),
             "diagnosis": result.diagnosis,
             "second_order": result.second_order.value,
         }

@@ -40,7 +40,7 @@ def sweep(
     _check_solver(solver)
     if isinstance(cases, Mapping):
         raise InputError("cases must be a list of dicts, one for each solve, not a single dict.")
-    return run_sweep(_SolverJob(solver), cases, executor)
+    return [dict(outcome) for outcome in run_sweep(_SolverJob(solver), cases, executor)]
 
 
 def multistart(
@@ -70,6 +70,20 @@ def multistart(
     return _distinct(minima, upper - lower)
 
 
+class _Portable(dict[str, Any]):
+    """An outcome whose columns travel as lists: a DM pickles as text, ten times more slowly."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        def is_column(value: Any) -> bool:
+            return isinstance(value, ca.DM) and value.shape == (value.nnz() or None, 1)
+
+        return _unpacked, ({k: v.nonzeros() if is_column(v) else v for k, v in self.items()},)
+
+
+def _unpacked(outcome: Outcome) -> Outcome:
+    return {k: ca.DM(v) if isinstance(v, list) else v for k, v in outcome.items()}
+
+
 @dataclass
 class _SolverJob:
     solver: ca.Function
@@ -79,7 +93,7 @@ class _SolverJob:
             raise InputError(f"A case must be a dict of the solver's inputs, not {case!r}.")
         if neighbour and _no_guess_of_its_own(case, neighbour[0]):
             case = {**case, **{guess: neighbour[1][name] for guess, name in _GUESSES.items()}}
-        return {**self.solver(**case), "stats": self.solver.stats()}
+        return _Portable(self.solver(**case), stats=self.solver.stats())
 
     def succeeded(self, result: Outcome) -> bool:
         return result["stats"]["success"]

@@ -23,13 +23,14 @@ class TimedWatcher:
         self._watcher, self._settings = watcher, settings
         self._seen = self.calls = 0
         self.seconds = 0.0
+        self.showing: Iterate | None = None
 
     def __call__(self, iterate: Iterate) -> bool:
         self._seen += 1
         if (self._seen - 1) % self._settings.iteration_callback_step:
             return False
         self.calls += 1
-        start = perf_counter()
+        start, self.showing = perf_counter(), iterate
         try:
             return bool(self._watcher(iterate))
         except Exception as error:
@@ -39,6 +40,7 @@ class TimedWatcher:
             return not self._settings.iteration_callback_ignore_errors
         finally:
             self.seconds += perf_counter() - start
+            self.showing = None
 
 
 def function_watcher(function: ca.Function, shapes: list[ca.Sparsity]) -> Watcher:

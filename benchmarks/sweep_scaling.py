@@ -1,0 +1,53 @@
+"""The time of a sweep in this process, and on a local Dask cluster of one and of two workers."""
+
+import argparse
+import time
+
+import casadi as ca
+import numpy as np
+from distributed import Client, LocalCluster
+
+import casadi_bridge
+
+
+def pendulum(intervals):
+    """Bring a pendulum to rest from the angle and spin in p, by multiple shooting."""
+    plan, start = ca.SX.sym("plan", 3, intervals), ca.SX.sym("start", 2)
+    torque, angle, spin = ca.vertsplit(plan)
+    change = ca.vertcat(spin, torque - ca.sin(angle)) * 10 / intervals
+    gaps = ca.horzcat(start, plan[1:, :-1]) + change - plan[1:, :]
+    nlp = {"x": ca.vec(plan), "p": start, "f": ca.sumsqr(plan) / intervals, "g": ca.vec(gaps)}
+    quiet = {"print_time": False, "meritlag.print_level": 0}
+    return casadi_bridge.nlpsol("pendulum", "meritlag", nlp, quiet)
+
+
+def timed_sweep(solver, cases, executor):
+    start = time.perf_counter()
+    outcomes = casadi_bridge.sweep(solver, cases, executor)
+    seconds = time.perf_counter() - start
+    assert all(outcome["stats"]["success"] for outcome in outcomes)
+    return seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=2000)
+    parser.add_argument("--intervals", type=int, default=600, help="sets the time of one solve")
+    args = parser.parse_args()
+    solver, limit = pendulum(args.intervals), np.tile([0.4, np.inf, np.inf], args.intervals)
+    common = {"lbx": -limit, "ubx": limit, "lbg": 0, "ubg": 0}
+    cases = [{"p": [angle, 0], **common} for angle in np.linspace(0.5, 2, args.cases)]
+
+    seconds = timed_sweep(solver, cases, None)
+    print(f"in this process: {seconds:.1f} s, {1e3 * seconds / args.cases:.1f} ms a case")
+    times = []
+    for workers in (1, 2):
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+        with LocalCluster(n_workers=workers, **local) as cluster, Client(cluster) as client:
+            times.append(timed_sweep(solver, cases, client.get_executor()))
+        print(f"{workers} Dask worker(s): {times[-1]:.1f} s")
+    print(f"two workers against one: {times[0] / times[1]:.2f} times faster")
+
+
+if __name__ == "__main__":
+    main()
