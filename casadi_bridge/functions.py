@@ -10,7 +10,7 @@ import casadi as ca
 
 from casadi_bridge.errors import InputError
 from casadi_bridge.jacobian import sparse_jacobian
-from casadi_bridge.oracle import INPUTS, expressions, is_symbolic
+from casadi_bridge.oracle import INPUTS, OUTPUTS, expressions, is_symbolic
 from casadi_bridge.settings import JIT_OPTIONS, Settings, nested
 
 _WEIGHTED = [*INPUTS, "lam:f", "lam:g"]
@@ -130,8 +130,9 @@ class NlpFunctions:
         return inputs, ca.gradient(lam_f * f + ca.dot(lam_g, g), inputs[argument])
 
     def _symbols(self) -> list[Any]:
-        lam_g = ca.MX.sym("lam_g", self.oracle.sparsity_out(1))
-        return [*self.oracle.mx_in(), ca.MX.sym("lam_f"), lam_g]
+        """Return new x, p, lam_f and lam_g: a Function called on its own symbols is inlined."""
+        shapes = (*map(self.oracle.sparsity_in, INPUTS), *map(self.oracle.sparsity_out, OUTPUTS))
+        return [ca.MX.sym(name, shape) for name, shape in zip(_WEIGHTED, shapes, strict=True)]
 
     def _lean(self, name: str, inputs: list[Any], outputs: list[Any]) -> ca.Function:
         final, _ = self._options(name)

@@ -157,7 +157,7 @@ def test_gauss_newton_hessian():
     ],
 )
 def test_options_for_the_functions(opts, shown, hidden, capsys):
-    check_disc(quiet_solver(disc(), opts))
+    check_disc(quiet_solver(disc(ca.MX), opts))
     out = capsys.readouterr().out
     assert f"Function {shown} " in out
     assert f"Function {hidden} " not in out

@@ -128,6 +128,22 @@ def test_python_models_stay_in_the_process():
         sweep(solver, [{}], Pickling())
 
 
+class Poison:
+    """It ends every process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_broken_pool_keeps_what_was_finished():
+    cases = [*CASES[:-1], {"p": Poison()}]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        outcomes = sweep(quiet_solver(disc()), cases, pool)
+    assert len(outcomes) == len(cases)
+    assert any(outcome["stats"]["success"] for outcome in outcomes)
+    assert "BrokenProcessPool" in outcomes[-1]["stats"]["diagnosis"]
+
+
 def test_dask_worker_dies_in_mid_sweep(tmp_path):
     distributed = pytest.importorskip("distributed")
     grave = str(tmp_path / "killed")

@@ -68,10 +68,11 @@ def test_aerosandbox():
     matches_ipopt(solve)
 
 
-def test_do_mpc():
+@pytest.mark.parametrize("by_alias", [True, False])
+def test_do_mpc(by_alias):
     do_mpc = load("do_mpc")
 
-    def controls(with_meritlag):
+    def controls(swap=False):
         model = do_mpc.model.Model("continuous")
         level, inflow = model.set_variable("_x", "level"), model.set_variable("_u", "inflow")
         model.set_rhs("level", inflow - 0.3 * level**2)
@@ -82,12 +83,15 @@ def test_do_mpc():
         mpc.set_rterm(inflow=0.1)
         mpc.bounds["lower", "_u", "inflow"], mpc.bounds["upper", "_u", "inflow"] = 0, 1
         mpc.setup()
-        if with_meritlag:
+        if swap:
             mpc.S = casadi_bridge.nlpsol("S", "meritlag", mpc.nlp, mpc.settings.nlpsol_opts)
         mpc.set_initial_guess()
         found = [mpc.make_step(np.array([state])).item() for state in (0.2, 1.4, 1.6)]
         assert mpc.data["success"].all()
         assert (mpc.data["t_wall_total"] > 0).all()
-        return found
+        return found, mpc.S.stats()
 
-    close(controls(True), controls(False), 1e-4)
+    if by_alias:
+        matches_ipopt(controls)
+    else:
+        close(controls(swap=True)[0], controls()[0], 1e-4)
