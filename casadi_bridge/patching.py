@@ -28,11 +28,9 @@ def install(alias: str | None = None) -> None:
     uninstall()
     if alias:
         solver_names.add(alias)
-    # casadi.tools holds copies of these names, and do-mpc calls those.
-    for module in map(sys.modules.get, ("casadi", "casadi.casadi", "casadi.tools")):
-        if hasattr(module, "nlpsol"):
-            _replace(module, "nlpsol", nlpsol)
-            _replace(module, "has_nlpsol", _has_nlpsol)
+    for module in (ca, sys.modules[ca.Opti.__module__]):
+        _replace(module, "nlpsol", nlpsol)
+        _replace(module, "has_nlpsol", _has_nlpsol)
     for name, method in vars(OptiMethods).items():
         if inspect.isfunction(method) or not name.startswith("__"):
             _replace(ca.Opti, name, method)

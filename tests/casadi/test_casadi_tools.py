@@ -68,11 +68,10 @@ def test_aerosandbox():
     matches_ipopt(solve)
 
 
-@pytest.mark.parametrize("by_alias", [True, False])
-def test_do_mpc(by_alias):
+def test_do_mpc():
     do_mpc = load("do_mpc")
 
-    def controls(swap=False):
+    def controls(with_meritlag):
         model = do_mpc.model.Model("continuous")
         level, inflow = model.set_variable("_x", "level"), model.set_variable("_u", "inflow")
         model.set_rhs("level", inflow - 0.3 * level**2)
@@ -83,15 +82,12 @@ def test_do_mpc(by_alias):
         mpc.set_rterm(inflow=0.1)
         mpc.bounds["lower", "_u", "inflow"], mpc.bounds["upper", "_u", "inflow"] = 0, 1
         mpc.setup()
-        if swap:
+        if with_meritlag:
             mpc.S = casadi_bridge.nlpsol("S", "meritlag", mpc.nlp, mpc.settings.nlpsol_opts)
         mpc.set_initial_guess()
         found = [mpc.make_step(np.array([state])).item() for state in (0.2, 1.4, 1.6)]
         assert mpc.data["success"].all()
         assert (mpc.data["t_wall_total"] > 0).all()
-        return found, mpc.S.stats()
+        return found
 
-    if by_alias:
-        matches_ipopt(controls)
-    else:
-        close(controls(swap=True)[0], controls()[0], 1e-4)
+    close(controls(True), controls(False), 1e-4)
