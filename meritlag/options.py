@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from meritlag.option_conflicts import conflicts
+
 Parser = Callable[[Any], Any]
 
 _SWITCHES = {"yes": True, "true": True, "on": True, "1": True}
@@ -91,7 +93,7 @@ class Options:
     second_order: bool = _option(True, _switch)
     omega: float | tuple[float, ...] = _option(0.0, _weights)
     hessian: str = _option("exact", _choice("exact", "bfgs", "lbfgs"))
-    limited_memory_max_history: int = _option(6, _size)
+    limited_memory_max_history: int = _option(12, _size)
     warm_start: bool = _option(False, _switch)
 
     fletcher_sigma: float = _option(0.0, _weight)
@@ -132,6 +134,13 @@ class Options:
             except ValueError as expected:
                 message = f"Option {option.name!r} must be {expected}, not {value!r}."
                 raise ValueError(message) from None
+        if (reason := next(conflicts(self), None)) is not None:
+            raise ValueError(f"These options do not go together: {reason}")
+
+    @property
+    def algorithm(self) -> str:
+        """The method that runs: soft rows turn the default into the modified ALM."""
+        return "alm" if self.has_soft_rows and self.method == "pdala" else self.method
 
     @property
     def has_soft_rows(self) -> bool:
