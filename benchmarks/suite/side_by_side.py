@@ -1,0 +1,76 @@
+"""Runs each solver on each problem file, every run in a process of its own."""
+
+import multiprocessing
+import os
+import time
+
+from tqdm import tqdm
+
+from benchmarks.suite import solvers
+from benchmarks.suite.problem import SOLVED_BELOW, Problem
+
+# A quick solve is timed up to three times, and the best counts.
+REPEATS = 3
+REPEAT_BELOW_SECONDS = 0.2
+
+tqdm.monitor_interval = 0  # its thread would not survive a fork
+
+
+def measure(specification, problem):
+    started = time.perf_counter()
+    solver = solvers.build(specification, problem.nlp)
+    setup, times = time.perf_counter() - started, []
+    while len(times) < REPEATS and sum(times) < REPEAT_BELOW_SECONDS:
+        started = time.perf_counter()
+        answer = solver(**problem.inputs)
+        times.append(time.perf_counter() - started)
+    stats = solver.stats()
+    objective, error = problem.check(answer)
+    return {
+        "status": str(stats.get("return_status")),
+        "claimed": bool(stats["success"]),
+        "solved": bool(stats["success"]) and error <= SOLVED_BELOW,
+        "objective": objective,
+        "error": error,
+        "iterations": stats.get("iter_count", 0),
+        "seconds": min(times),
+        "setup_seconds": setup,
+    }
+
+
+def _child(specification, path, seed, pipe):
+    silence = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):
+        os.dup2(silence, stream)
+    try:
+        problem = Problem.load(path)
+        pipe.send(
+            measure(specification, problem if seed is None else problem.with_moved_start(seed))
+        )
+    except Exception as error:  # any failure of a solver is a result
+        pipe.send({"status": f"raised {type(error).__name__}: {str(error)[-60:]!r}"})
+
+
+def isolated(specification, path, seed, time_limit):
+    """A crash or a hang costs this one result."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_child, args=(specification, path, seed, sender))
+    child.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(time_limit) else {"status": "time limit"}
+    except EOFError:
+        return {"status": "crashed"}
+    finally:
+        child.kill()
+        child.join()
+        receiver.close()
+
+
+def run(title, files, specifications, seed, time_limit):
+    """Return {problem: {solver: result}}."""
+    return {
+        name: {solver: isolated(solver, path, seed, time_limit) for solver in specifications}
+        for name, path in tqdm(files.items(), desc=title, disable=None)
+    }
