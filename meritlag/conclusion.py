@@ -24,6 +24,8 @@ def _undefined_start(run: Run) -> Iterate:
 
 
 def _judge(run: Run, status: Status) -> tuple[Status, PointKind]:
+    if status in GAVE_UP:
+        run.falls_back()
     assert run.current is not None
     measured, options = run.residuals(run.current), run.options
     solved = measured.solved(options)

@@ -6,6 +6,8 @@ rows of the KKT matrix.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +50,16 @@ class Interior:
         self.lower[below], self.upper[above] = self.limit[: below.size], self.limit[below.size :]
         self.weight = 1.0
         """Of the objective: 0 while only the violation is minimised."""
+
+    @contextmanager
+    def without_objective(self, anchor: State) -> Iterator[None]:
+        """Drop f, and damp so that nothing drifts far from the anchor for want of it."""
+        damping = self.damping
+        self.weight, self.damping = 0.0, (damping > 0) / np.maximum(anchor.gap, 1.0)
+        try:
+            yield
+        finally:
+            self.weight, self.damping = 1.0, damping
 
     def spread(self, per_side: Vector) -> Vector:
         """Return, for each entry of w, the sum over its sides."""

@@ -80,8 +80,12 @@ class Model:
         ):
             return point
         scales = _scale_for(np.append(self.jacobian.row_norms(point.jacobian) / rows, steepest))
-        self.set_scales(self.objective_factor * scales.item(-1), scales[:-1])
-        change, row_change = self.objective_scale / objective, self.row_scale / rows
+        return self.rescaled(point, self.objective_factor * scales.item(-1), scales[:-1])
+
+    def rescaled(self, point: Point, objective: float, rows: Vector) -> Point:
+        """Change the scaling, and return the point in the new one."""
+        change, row_change = objective / self.objective_scale, rows / self.row_scale
+        self.set_scales(objective, rows)
         return Point(
             point.x,
             point.f * change,

@@ -67,6 +67,8 @@ class Run:
         self.warm = options.warm_start or bool(norm_inf(model.inputs.multipliers))
         self._measured: tuple[Candidate, Residuals] | None = None
         self._acceptable_streak = 0
+        self._best: tuple[Candidate, Residuals] | None = None
+        """The best acceptable iterate so far."""
         self._near = 10 * max(options.tol, options.acceptable_tol)
         self._wall_deadline = time.perf_counter() + options.max_wall_time
         self._cpu_deadline = options.max_cpu_time
@@ -126,7 +128,20 @@ class Run:
         settled = abs(now - before) <= options.acceptable_obj_change_tol * max(1.0, abs(now))
         good = settled and measured.acceptable(options)
         self._acceptable_streak = self._acceptable_streak + 1 if good else 0
+        if good and (self._best is None or measured.error < self._best[1].error):
+            self._best = iterate, measured
         return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self._acceptable_streak else None
+
+    def falls_back(self) -> bool:
+        """After a failure, return to the best acceptable iterate, if there was one."""
+        if self._best is None or not self.options.acceptable_iter:
+            return False
+        self.return_to(self._best[0])
+        return True
+
+    def return_to(self, iterate: Candidate) -> None:
+        self.current, self._measured = iterate, None
+        self.second_order = SecondOrder.UNCHECKED
 
     def diverged(self, iterate: Candidate) -> bool:
         return norm_inf(iterate.point.x) > self.options.diverging_iterates_tol

@@ -72,6 +72,10 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
     product = strength * gap
     complementarity = norm_inf(product / model.scale)
     relative = norm_inf(product / (size * np.maximum(strength / FORCE_UNIT, force)))
+    if relative > 0:  # a steep row turns a small multiplier into a large force
+        loose = abs(multipliers[n:]) * gap[n:] / size[n:]
+        pull = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), loose)) * unscale
+        relative = max(relative, pull / (FORCE_UNIT * force))
     error = max(relative_violation, stationarity / force, relative)
     if not np.isfinite(gradient.sum() + typical):
         error = np.inf

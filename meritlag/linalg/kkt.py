@@ -65,8 +65,9 @@ class KktMatrix:
         diagonal = self._diagonal if factors.pivots else self._diagonal + self._floor
         return factors.factor(self._values, diagonal) == self.m
 
-    def solve(self, rhs: Vector, accuracy: float = T.acc) -> Vector | None:
+    def solve(self, rhs: Vector, accuracy: float = 0.0) -> Vector | None:
         """Return the refined solution, or None if it stays too inaccurate to use."""
+        accuracy = accuracy or T.acc
         solution, error = self._refine(rhs, accuracy)
         if not error <= T.rescue and not self._factors.pivots:
             self._factors = self._stable
@@ -75,7 +76,7 @@ class KktMatrix:
             if not self._factor():
                 return None
             solution, error = self._refine(rhs, accuracy)
-        return solution if error <= T.usable else None
+        return solution if error <= (T.pusable if self._factors.pivots else T.usable) else None
 
     def _refine(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
         size = math.sqrt(rhs.dot(rhs)) or 1.0

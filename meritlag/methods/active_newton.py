@@ -54,7 +54,7 @@ class ActiveNewton:
         # Smaller violations and wrong signs are rounding, and would make the estimate cycle.
         self._reach = T.slop * tol * model.scale
         self._weak = T.slop * tol * abs(model.objective_scale / model.objective_factor)
-        self._linearized: PrimalDual | None = None
+        self._first_shift = -CURVATURE_MARGIN
 
     def estimate(self, state: PrimalDual, kappa: float) -> ActiveSet:
         """(15), for two-sided limits."""
@@ -85,17 +85,23 @@ class ActiveNewton:
     ) -> Direction | None:
         """Solve, and while the step is inconsistent estimate again on the same linearisation."""
         self.linearize(state)
-        shift, direction = -CURVATURE_MARGIN, None
+        shift, direction, before = self._first_shift, None, np.inf
         for _ in range(rounds):
             solved = self._solve(state, active, shift, kappa)
             if solved is None:
-                for shift in self._inertia.shifts(max(shift, 0.0), CURVATURE_MARGIN):
+                for shift in (
+                    self._inertia.shifts(first=T.mid)
+                    if shift < 0
+                    else self._inertia.shifts(8 * shift)
+                ):
                     if shift > most_shift:
                         return None
                     if (solved := self._solve(state, active, shift, kappa)) is not None:
                         break
                 else:
                     return direction
+                if shift == T.mid and T.sticky:
+                    self._first_shift = shift
             c, y = solved
             revised = self._revise(active, c, y)
             changes = np.count_nonzero(revised.at_lower != active.at_lower)
@@ -105,8 +111,9 @@ class ActiveNewton:
             n = self.model.n
             x = clip(c[:n], self.model.lower[:n], self.model.upper[:n])
             direction = Direction(x, y, shift, active, not changes)
-            if not changes:
+            if not changes or (changes > T.grow * before + 2 and most_shift < np.inf):
                 break
+            before = changes
             active = revised
         return direction
 

@@ -37,11 +37,16 @@ def lowered(mu: float) -> float:
 
 
 class BarrierPhase:
-    def __init__(self, run: Run, newton: InteriorNewton, state: State, mu: float):
+    def __init__(
+        self, run: Run, newton: InteriorNewton, state: State, mu: float, least_penalty: float
+    ):
+        self._least_penalty, self._tiny = least_penalty, 0
+        newton.damping = 0.0
         self.run, self.newton, self.state = run, newton, state
         self.merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
         self._recent: deque[State] = deque(maxlen=memory(run.options))
         self.shifted = False
+        self._kappa, self._held_back = T.kappa, 0
         self._short_steps = 0
         self._best, self._since_best = math.inf, 0
         self._measure()
@@ -58,6 +63,9 @@ class BarrierPhase:
     def error(self) -> float:
         """Return the scaled KKT error of the problem itself."""
         return max(self.residual, largest(self.state.z * self.state.gap) / self._scale)
+
+    def is_feasible(self) -> bool:
+        return self.inf_pr <= T.feas
 
     def least_mu(self) -> float:
         model, options = self.run.model, self.run.options
@@ -86,10 +94,17 @@ class BarrierPhase:
         options = self.run.options
         solved = self.lower_mu()
         newton.linearize(state)
-        step = newton.step(merit.mu, state.r, T.kappa)
+        step = newton.step(merit.mu, state.r, self._kappa)
+        if (
+            T.pc
+            and step is not None
+            and min(step.longest, step.dual_length) < T.cgain
+            and not step.shift
+        ):
+            step = self._recentred(step)
         if step is None:
             return False
-        infeasible = self.inf_pr > T.feas
+        infeasible = self.inf_pr > T.feas2
         if infeasible and norm_inf(step.dlam) > T.dlam * (100 + norm_inf(state.lam)):
             return False
         slope = self._choose_weights(step)
@@ -101,7 +116,17 @@ class BarrierPhase:
             newton.adapt_damping(step, slope, found.length if found else 0.0)
         if found is None:
             return False
+        held_back = self._kappa * norm_inf(step.dlam) > T.kshare * self.inf_pr > T.kfloor
+        self._held_back = self._held_back + 1 if held_back else 0
+        if self._held_back >= T.kcount:
+            self._kappa, self._held_back = max(T.kmin, self._kappa / T.kdiv), 0
         self._accept("barrier", step, found)
+        f, moved = self.state.point.f, self.state.point.f - state.point.f
+        self._tiny = (
+            self._tiny + 1 if abs(moved) <= 1e-12 * max(1.0, abs(f)) and self._since_best > 1 else 0
+        )
+        if self._tiny > T.idle:
+            return False
         self._short_steps = self._short_steps + 1 if found.length < T.short else 0
         if self.residual < 0.9 * self._best:
             self._best, self._since_best = self.residual, 0
@@ -111,10 +136,28 @@ class BarrierPhase:
             and (self._short_steps >= T.nshort or self._since_best > T.patience)
         )
 
+    def _recentred(self, plain: Step) -> Step:
+        newton, mu = self.newton, self.merit.mu
+        step = newton.resolve(mu, self.state.r, mu - newton.predict(plain)[1])
+        if (
+            step is not None
+            and step.longest * step.dual_length > plain.longest * plain.dual_length
+            and self._descends(step)
+        ):
+            return step
+        newton.targets = None
+        return plain
+
+    def _descends(self, step: Step) -> bool:
+        lagrangian, penalty = self.merit.first_order_slopes(self.state, step)
+        return lagrangian + 10 * max(1.0, self.merit.penalty_weight) * penalty < 0 or (
+            penalty < 0 and self.inf_pr > 1e-4
+        )
+
     def leave_saddle(self) -> bool:
         """At a KKT point, step along negative curvature if there is any."""
         self.newton.linearize(self.state)
-        step = self.newton.step(self.merit.mu, self.state.r, T.kappa)
+        step = self.newton.step(self.merit.mu, self.state.r, self._kappa)
         return step is not None and self._escape(step, self._choose_weights(step))
 
     def _escape(self, step: Step, slope: float) -> bool:
@@ -169,7 +212,7 @@ class BarrierPhase:
         state, merit = self.state, self.merit
         lagrangian, penalty = merit.first_order_slopes(state, step)
         curvature = max(0.0, -dot(step.gradient, step.dw) - dot(step.dlam, step.row_change))
-        merit.penalty_weight = max(merit.penalty_weight, T.pfloor)
+        merit.penalty_weight = max(merit.penalty_weight, self._least_penalty)
         if penalty < 0:
             needed = 2 * max(0.0, lagrangian + 0.5 * curvature) / -penalty
             if merit.penalty_weight < 0.5 * needed:

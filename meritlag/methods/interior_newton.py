@@ -82,6 +82,7 @@ class InteriorNewton:
         """Return the step for another right-hand side. `targets` replaces μ in gap·z = μ."""
         interior, state = self.interior, self._state
         central = mu / state.gap
+        self.targets = targets
         gradient = state.pull + interior.spread(interior.sign * (mu * interior.damping - central))
         force = gradient
         if targets is not None:
@@ -101,6 +102,14 @@ class InteriorNewton:
         return Step(
             dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, pull_change
         )
+
+    def predict(self, step: Step) -> tuple[float, Vector]:
+        """Return the mean of gap·z after a step, and the product of their changes (Mehrotra)."""
+        state = self._state
+        dgap = step.dw[self.interior.index] * self.interior.sign * step.longest
+        dz = step.dz * step.longest
+        mean = dot(state.gap + dgap, state.z + dz) / dz.size
+        return mean, dgap * dz * (1 / (step.longest * step.dual_length)) ** T.cpow
 
     def bend(self) -> Bend | None:
         """Return a direction of negative curvature for (w, λ), after a call of `step`."""
@@ -145,7 +154,7 @@ class InteriorNewton:
         state = self._state
         bend = (rejected.r - state.r) / step.longest - step.row_change
         rows = self.kappa * step.dlam - step.row_change + bend
-        better = self.resolve(mu, rows)
+        better = self.resolve(mu, rows, self.targets)
         return None if better is None else self.along(better, better.longest)
 
 

@@ -1,98 +1,103 @@
-"""The default method: its phases, and the way from one to the next."""
+"""The default method: which phase starts a solve, and what is tried before giving up."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from meritlag.interior import Interior
+from meritlag.arrays import Vector
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.active_newton import ActiveNewton
 from meritlag.methods.active_set import ActiveSetPhase
-from meritlag.methods.barrier import BarrierPhase
-from meritlag.methods.finish import finish, settle
-from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.recovery import Recovery
-from meritlag.methods.start import (
-    centred_state,
-    first_point,
-    inside_start,
-    warm_state,
-    with_least_squares_multipliers,
-)
-from meritlag.result import SecondOrder, Status
-from meritlag.run import Move, Run
+from meritlag.methods.interior_solve import interior_solve
+from meritlag.methods.runaway import is_unbounded
+from meritlag.methods.start import first_point, inside_start, nudged
+from meritlag.methods.strategy import COLD, MOVED, UNSCALED, WARM, Strategy
+from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.model import Point
+from meritlag.result import Status
+from meritlag.run import Candidate, Run, Stopped
 from meritlag.systems import NewtonSystem, newton_system
 from meritlag.tune import T
 
 
+class Failure(NamedTuple):
+    """The end of an attempt, with the scaling that its iterate is in."""
+
+    status: Status
+    iterate: Candidate
+    scales: tuple[float, Vector]
+    rank: tuple[bool, bool]
+    """Lower is more useful: a feasible point, then a stationary point of the violation."""
+
+
 def pdala(run: Run) -> Status:
-    options, model = run.options, run.model
-    system = newton_system(model, options)
-    alone = options.barrier == "never"
-    if alone or (run.warm and options.barrier == "auto"):
-        point = first_point(run, model.x0)
-        y = model.given_multipliers()
-        y = np.where(np.isinf(np.where(y > 0, model.upper, model.lower)), 0.0, y)
-        newton = ActiveNewton(model, system, options.tol)
-        phase = ActiveSetPhase(run, newton, PrimalDual(model, point, y))
-        status = phase.solve(alone)
-        if status is not None:
+    system = newton_system(run.model, run.options)
+    if run.options.barrier == "never":
+        return _active_set_alone(run, system)
+    if run.warm and run.options.barrier == "auto":
+        if (status := _active_set_phase(run, system).solve(alone=False)) is not None:
             return status
-        if alone:
-            return Status.UNBOUNDED if run.diverged(phase.state) else Status.STALLED
         run.check_limits()
-    return interior_solve(run, system)
+        run.log.note(f"Starting again {WARM.description}.")
+    return _attempts(run, system)
 
 
-def interior_solve(run: Run, system: NewtonSystem) -> Status:
-    warm = run.warm and T.warmbarrier
-    point = inside_start(run, share=T.wpush if warm else T.push)
-    interior = Interior(run.model, run.options.tol)
-    newton = InteriorNewton(interior, system)
-    active_newton = ActiveNewton(run.model, system, run.options.tol)
-    if warm:
-        state = warm_state(interior, point, T.wmu)
-    else:
-        state = with_least_squares_multipliers(centred_state(interior, point))
-    phase = BarrierPhase(run, newton, state, T.wmu if warm else T.mu0)
-    phase.record(Move())
-    next_try = T.switch
-    while True:
-        error = phase.error()
-        status = run.verdict(phase.state, error)
-        if status is not None or (error <= next_try and not phase.shifted):
-            next_try = error * T.retry
-            if finish(
-                run,
-                active_newton,
-                phase.state,
-                T.fsteps,
-                T.frounds if status is None else T.frounds2,
-            ):
-                return Status.SOLVED
-        if status is not None:
-            settle(run, active_newton, phase.state)
-            if (
-                run.second_order in (SecondOrder.SUFFICIENT, SecondOrder.UNCHECKED)
-                or run.limit_reached()
-            ):
-                return status
-            if not phase.leave_saddle():
-                return status
-            next_try = T.switch
-            continue
-        if run.diverged(phase.state):
-            return Status.UNBOUNDED
-        run.check_limits()
-        if phase.advance():
-            continue
-        if phase.inf_pr <= T.feas:
-            if finish(run, active_newton, phase.state, T.fsteps, T.frounds2):
-                return Status.SOLVED
-            return Status.STALLED
-        recovery = Recovery(run, newton, phase.state, phase.merit.mu)
-        newton.damping = 0.0
-        if (status := recovery.solve()) is not None:
+def _active_set_phase(run: Run, system: NewtonSystem) -> ActiveSetPhase:
+    model = run.model
+    point, y = first_point(run, model.x0), model.given_multipliers()
+    y[np.isinf(np.where(y > 0, model.upper, model.lower))] = 0.0  # no such limit
+    newton = ActiveNewton(model, system, run.options.tol)
+    return ActiveSetPhase(run, newton, PrimalDual(model, point, y))
+
+
+def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
+    phase = _active_set_phase(run, system)
+    if (status := phase.solve(alone=True)) is not None:
+        return status
+    if is_unbounded(run, phase.state.point):
+        return Status.UNBOUNDED
+    stationary = violation_slope(run.model, phase.state.point) <= STATIONARY_SLOPE
+    return Status.INFEASIBLE if stationary else Status.STALLED
+
+
+def _attempts(run: Run, system: NewtonSystem) -> Status:
+    """Try one strategy after another, within the user's limits."""
+    model, best = run.model, None
+    for strategy in (WARM, COLD, UNSCALED) if run.warm else (COLD, UNSCALED, MOVED):
+        try:
+            if best is not None:
+                run.check_limits()
+                run.log.note(f"That attempt failed. Starting again {strategy.description}.")
+            status = interior_solve(run, system, _start(run, strategy), strategy)
+        except Stopped as stop:
+            if best is None or stop.status is Status.USER_STOP:
+                raise
+            break
+        if status.success or status is Status.UNBOUNDED or run.falls_back():
             return status
-        newton.damping = 0.0
-        phase = BarrierPhase(run, newton, recovery.state, recovery.mu)
+        assert run.current is not None
+        feasible = run.residuals(run.current).feasible(run.options)
+        rank = (not feasible, status is not Status.INFEASIBLE)
+        if best is None or rank < best.rank:
+            best = Failure(status, run.current, (model.objective_scale, model.row_scale), rank)
+        if run.warm and best.status is Status.INFEASIBLE and T.warmstop:
+            break
+    assert best is not None
+    if best.iterate is not run.current:
+        run.log.note("Returning the end of an earlier attempt.")
+    model.set_scales(*best.scales)
+    run.return_to(best.iterate)
+    return best.status
+
+
+def _start(run: Run, strategy: Strategy) -> Point:
+    model = run.model
+    x = model.x0
+    if strategy.nudge:
+        x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
+    point = inside_start(run, x, strategy.push)
+    if strategy.scaled:
+        return point
+    return model.rescaled(point, model.objective_factor, np.ones(model.m))

@@ -9,18 +9,14 @@ import numpy as np
 from meritlag.arrays import dot, norm_inf
 from meritlag.interior import State
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods import violation
+from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
 from meritlag.methods.augmented_step import augmented_step
-from meritlag.methods.barrier import centring_error, dual_scale, lowered
+from meritlag.methods.barrier import centring_error, dual_scale
 from meritlag.methods.interior_newton import InteriorNewton
 from meritlag.methods.start import with_least_squares_multipliers
 from meritlag.result import Status
 from meritlag.run import Run
 from meritlag.tune import T
-
-
-def violation_slope(state: State) -> float:
-    return violation.violation_slope(state.interior.model, state.point)
 
 
 class Recovery:
@@ -30,17 +26,21 @@ class Recovery:
         self.run, self.newton, self.state, self.mu = run, newton, state, mu
         self.entry = self.violation = norm_inf(state.r)
 
-    def solve(self) -> Status | None:
+    def solve(self, origin: State) -> Status | None:
         """Return None once the aim is reached, or the reason why it was not."""
-        start = self.state
+        start, interior = self.state, self.state.interior
+        self.newton.damping = 0.0
         if T.rcuts and self._with_objective():
             return None
-        if self.violation > self.entry:
-            self.state, self.violation = start, self.entry
-        interior = start.interior
-        interior.weight = 0.0
-        status = self._without_objective()
-        interior.weight = 1.0
+        far = T.rfar * max(1.0, norm_inf(origin.point.x))
+        if self.violation > self.entry or norm_inf(self.state.point.x) > far:
+            self.state = start
+        if norm_inf(self.state.point.x) > far and norm_inf(origin.r) > 0:
+            self.state = origin
+        self.violation = norm_inf(self.state.r)
+        self.entry = min(self.entry, self.violation) if self.state is origin else self.entry
+        with interior.without_objective(self.state):
+            status = self._without_objective()
         if status is None:
             state = self.state
             self.mu = max(self.mu, min(T.exitmu, T.exitmuv * self.violation))
@@ -98,6 +98,7 @@ class Recovery:
         state = self.state
         merit = AugmentedLagrangian(T.vmu * min(1.0, self.violation), self.violation, 0 * state.lam)
         self.state = state.with_duals(state.r / merit.kappa, np.minimum(merit.mu / state.gap, T.vz))
+        last_change = 0.0
         before, steps, curved, idle = math.inf, 0, True, 0
         while True:
             moved = self._step(merit, curved)
@@ -105,12 +106,14 @@ class Recovery:
             if self.violation <= T.rexit * self.entry:
                 return None
             size = math.sqrt(dot(self.state.r, self.state.r))
-            flat = abs(before - size) <= T.vflat * size
-            before = size
+            change = abs(before - size) / size
+            flat = change <= 1e-12 or change <= min(T.vflat, 0.5 * last_change)
+            before, last_change = size, change
             if (
                 (flat or not moved)
                 and curved
-                and violation_slope(self.state) <= violation.STATIONARY_SLOPE
+                and violation_slope(self.run.model, self.state.point, self.state.lam)
+                <= STATIONARY_SLOPE
             ):
                 return Status.INFEASIBLE
             least = 1e-9 * min(1.0, self.violation)

@@ -54,15 +54,18 @@ def centred_state(interior: Interior, point: Point, share: float = T.push) -> St
     n = interior.n
     slacks = pushed_inside(point.g, interior.lower[n:], interior.upper[n:], share)
     state = interior.at(
-        np.concatenate((point.x, slacks)), np.zeros(slacks.size), np.ones(interior.count), point
+        np.concatenate((point.x, slacks)),
+        np.zeros(slacks.size),
+        np.full(interior.count, T.z0),
+        point,
     )
     assert state is not None
     return state
 
 
-def warm_state(interior: Interior, point: Point, mu: float) -> State:
+def warm_state(interior: Interior, point: Point, mu: float, share: float) -> State:
     """Return the state with the user's multipliers, raised to the central path where smaller."""
-    state, y = centred_state(interior, point, T.wpush), interior.model.given_multipliers()
+    state, y = centred_state(interior, point, share), interior.model.given_multipliers()
     z = np.maximum(-interior.sign * y[interior.index], mu / state.gap)
     return State(interior, point, state.w, y[interior.n :], z, state.gap)
 
@@ -70,7 +73,7 @@ def warm_state(interior: Interior, point: Point, mu: float) -> State:
 def with_least_squares_multipliers(state: State) -> State:
     """Choose λ to make ∇L smallest, or 0 if that λ is implausibly large."""
     interior, n = state.interior, state.interior.n
-    if not state.lam.size:
+    if not state.lam.size or not T.ls:
         return state
     state = State(interior, state.point, state.w, 0 * state.lam, state.z, state.gap)
     matrix = interior.model.reduction.jacobian_only(state.point.jacobian)
