@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.buffered import BufferedFunction
-from casadi_bridge.jacobian import entries, sparse_jacobian
+from casadi_bridge.jacobian import FEW_SWEEPS, entries, sparse_jacobian
 from meritlag.arrays import Indices, Vector
 from pyomo_meritsolver.replay import Replay
 from pyomo_meritsolver.terms import Group
@@ -18,6 +18,9 @@ from pyomo_meritsolver.terms import Group
 # A call within a CasADi map costs as much as some fifty operations, so small shapes go in batches.
 BATCH = 32
 BATCH_OPERATIONS = 1000
+# Hessian entries of one copy, and of all, that take some gigabytes of memory.
+SYMBOLIC_ENTRIES = 1e7
+NUMERIC_ENTRIES = 1e8
 
 
 def spans(start: int, sizes: Iterable[int]) -> list[slice]:
@@ -83,6 +86,10 @@ class Elements:
         """Return the elements' values and their slopes."""
         return self._run(self._first, x, order=1)
 
+    def hessian_is_too_large(self) -> bool:
+        entries = self._column_length * self._u.numel() / 2
+        return entries > SYMBOLIC_ENTRIES or entries * self._copies > NUMERIC_ENTRIES
+
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = entries(self._second[1])
         return self.group.columns[:, rows].ravel(), self.group.columns[:, columns].ravel()
@@ -97,15 +104,34 @@ class Elements:
         return self._run(function, x, order=2)[0]
 
     @cached_property
+    def _gradient(self) -> Any:
+        return ca.gradient(ca.dot(self._w, self._values), self._u)
+
+    @cached_property
+    def _column_length(self) -> float:
+        """The entries in a typical column of one copy's Hessian, from a sample of its columns."""
+        width = self._u.numel()
+        if width <= FEW_SWEEPS:
+            return 0.0
+        sample = np.linspace(0, width - 1, FEW_SWEEPS // 2, dtype=int).tolist()
+        pattern = ca.jacobian_sparsity(self._gradient, self._u[sample])
+        return float(np.median(np.diff(pattern.colind())))
+
+    @cached_property
     def _second(self) -> tuple[_Mapped, Any]:
-        hessian = ca.tril(ca.hessian(ca.dot(self._w, self._values), self._u)[0])
+        # ca.hessian takes quartic time to colour a dense pattern, and ca.jacobian cubic time.
+        width = self._u.numel()
+        if self._column_length > width / 2:
+            hessian = ca.tril(ca.jtimes(self._gradient, self._u, ca.SX.eye(width)))
+        else:
+            hessian = ca.tril(sparse_jacobian(self._gradient, self._u))
         return self._mapped([hessian], self._w), hessian.sparsity()
 
     @cached_property
     def _product(self) -> tuple[_Mapped, Vector]:
         v = ca.SX.sym("v", self._u.numel())
         direction = self._input(v)
-        product = ca.jtimes(ca.gradient(ca.dot(self._w, self._values), self._u), self._u, v)
+        product = ca.jtimes(self._gradient, self._u, v)
         return self._mapped([ca.densify(product)], self._w, v), direction
 
     def _input(self, symbol: Any) -> Vector:

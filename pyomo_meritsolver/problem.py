@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,8 @@ from meritlag.arrays import Indices, Vector
 from pyomo_meritsolver.elements import Elements, spans
 from pyomo_meritsolver.names import name_of
 from pyomo_meritsolver.terms import Terms
+
+logger = logging.getLogger("pyomo.solvers")
 
 
 def _join(parts: Iterable[Any], dtype: type = np.intp) -> Any:
@@ -86,20 +89,33 @@ class TermProblem(Problem):
 
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
         x = x * self._units
-        values, slopes = self._term_values, self._slopes
+        values, slopes, failure = self._term_values, self._slopes, None
         values[: self._linear_columns.size] = x[self._linear_columns]
         for each, terms, span in zip(
             self._groups, self._term_spans, self._slope_spans, strict=True
         ):
             values[terms], slopes[span] = each.evaluate(x)
             if each.failure and np.isnan(values[terms]).any():
-                raise each.failure
+                failure = each.failure
         rows = _add_up(self._term_rows, self._coefficients * values, self.m + 1)
         addends = self._gradient_factors * slopes[self._in_gradient]
         gradient = _add_up(self._gradient_columns, addends, self.n)
-        return rows[0], rows[1:], gradient, self._jacobian_factors * slopes[self._in_jacobian]
+        answer = rows[0], rows[1:], gradient, self._jacobian_factors * slopes[self._in_jacobian]
+        if failure:
+            failure.partial_values = answer  # type: ignore[attr-defined]  # Its NaNs name the row.
+            raise failure
+        return answer
 
-    def hessian_pattern(self) -> tuple[Indices, Indices]:
+    def hessian_pattern(self) -> tuple[Indices, Indices] | None:
+        for each in self._groups:
+            if each.hessian_is_too_large():
+                row = int(each.group.rows.flat[0])
+                logger.warning(
+                    "The Hessian of %s is dense and too large, so meritlag uses L-BFGS. To keep it "
+                    "exact, give each long sum inside a nonlinear function a variable of its own.",
+                    self.row_name(row - 1) if row else "the objective",
+                )
+                return None
         return self._hessian_pattern
 
     def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:

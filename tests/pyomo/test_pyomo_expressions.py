@@ -10,70 +10,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pyomo.core.expr import differentiate
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo_derivatives import Translated, check_translation, model_with, slope
 from pyomo_support import near, solve, values
-from scipy import sparse
-
-from pyomo_meritsolver.session import Session
-from pyomo_meritsolver.settings import Settings
-
-
-class Translated:
-    """A model's problem, at the model's present values."""
-
-    def __init__(self, model):
-        run = Session().prepare(model, Settings({}, always_scale=True))
-        self.translation, self.problem = run.translation, run.translation.solver.problem
-        self.x, self.p = run.inputs["x0"], run.inputs["p"]
-        self.problem.set_parameters(self.p)
-
-    def first(self, x):
-        """Return the objective and the rows as one vector, and its dense Jacobian."""
-        f, g, gradient, entries = self.problem.evaluate(x)
-        shape = self.problem.m, self.problem.n
-        jacobian = sparse.coo_array((entries, self.problem.jacobian_pattern()), shape).toarray()
-        return np.append(f, g), np.vstack([gradient, jacobian])
-
-    def hessian(self, weights):
-        rows, columns = self.problem.hessian_pattern()
-        entries = self.problem.hessian(self.x, weights[0], weights[1:])
-        half = sparse.coo_array((entries, (rows, columns)), (self.problem.n,) * 2).toarray()
-        return half + half.T - np.diag(half.diagonal())
-
-
-def slope(function, h=1e-5):
-    """Return the derivative at 0 by differences, and whether both sides agree on it."""
-    left, middle, right = (np.asarray(function(t)) for t in (-h, 0, h))
-    smooth = np.allclose(right - middle, middle - left, rtol=1e-2, atol=1e-8)
-    return (right - left) / (2 * h), smooth
-
-
-def check_translation(model, require=lambda smooth: None):
-    translated = Translated(model)
-    translation, x = translated.translation, translated.x
-    bodies = [model.cost, *(row.body for row in translation.rows)]
-
-    def by_pyomo(point):
-        for variable, value in zip(translation.variables, point.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        return [pyo.value(body) for body in bodies]
-
-    rows, jacobian = translated.first(x)
-    assert rows == near(by_pyomo(x), 1e-9)
-    rng = np.random.default_rng(0)
-    v, weights = rng.uniform(0.5, 1, x.size), rng.uniform(0.5, 1, rows.size)
-    first, smooth = slope(lambda t: by_pyomo(x + t * v))
-    second, twice_smooth = slope(lambda t: weights @ translated.first(x + t * v)[1])
-    require(smooth and twice_smooth)
-    assert jacobian @ v == near(first, 1e-4)
-    assert translated.hessian(weights) @ v == near(second, 1e-4)
-    assert translated.problem.hessian_product(x, weights[0], weights[1:], v) == near(second, 1e-4)
-    return translated
-
-
-def model_with(start):
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)))
-    return m
 
 
 def named(m, expression):
@@ -225,6 +163,17 @@ def test_a_variable_times_a_long_sum_becomes_narrow_elements():
     assert max(group.columns.shape[1] for group in groups) <= 4
 
 
+def test_a_dense_hessian_is_exact_while_it_fits_in_memory(caplog):
+    def norm(n):
+        m = model_with(np.linspace(1, 2, n).tolist())
+        m.cost = pyo.Objective(expr=pyo.sqrt(sum(x**2 for x in m.x.values())))
+        return m
+
+    check_translation(norm(100))
+    assert Translated(norm(5000)).problem.hessian_pattern() is None
+    assert "Hessian of the objective is dense" in caplog.text
+
+
 def test_a_pickled_problem_keeps_its_values_and_names():
     m = model_with([0.5, 2.0])
     m.cost = pyo.Objective(expr=m.x[0] * m.x[1])
@@ -256,61 +205,3 @@ def test_max_and_min_are_solved_where_they_are_smooth():
     )
     solve(m)
     assert values(x, y) == near([2, -1])
-
-
-def power_law(args, order, fixed):
-    """a**k * b, where the unit and k come as they were written."""
-    a, unit, k, b = args
-    assert unit == "metre" and type(k) is int and not fixed[0] if fixed else True
-    gradient = [k * a ** (k - 1) * b, math.nan, math.nan, a**k]
-    hessian = [0.0] * 10
-    hessian[0], hessian[6] = k * (k - 1) * a ** (k - 2) * b, k * a ** (k - 1)
-    return a**k * b, gradient, hessian
-
-
-def test_external_functions_nest_and_take_strings_integers_and_parameters():
-    m = model_with(np.linspace(0.5, 1, 40).tolist())
-    m.p = pyo.Param(initialize=1.5, mutable=True)
-    m.f = pyo.ExternalFunction(fgh=power_law)
-
-    def row(m, i):
-        inner = m.f(pyo.sin(m.x[i]), "metre", 2, m.p)
-        return pyo.exp(m.f(inner, "metre", 3, m.x[i] * m.x[i + 1])) <= 9
-
-    m.rows = pyo.Constraint(range(39), rule=row)
-    m.cost = pyo.Objective(expr=m.f(m.x[0], "metre", 4, m.x[0]) + m.f(m.p, "metre", 2, 1))
-    check_translation(m)
-
-
-def logarithm_model(**callbacks):
-    """x - 2 log x is least at 2."""
-    m = model_with([20.0])
-    m.log = pyo.ExternalFunction(function=math.log, **callbacks)
-    m.cost = pyo.Objective(expr=m.x[0] - 2 * m.log(m.x[0]))
-    return m
-
-
-LOG_GRADIENT = {"gradient": lambda args, fixed: [1 / args[0]]}
-LOG_HESSIAN = {"hessian": lambda args, fixed: [-1 / args[0] ** 2]}
-
-
-def test_an_exception_in_an_external_function_shortens_the_step():
-    m = logarithm_model(**LOG_GRADIENT, **LOG_HESSIAN)  # Newton's first step ends at -160.
-    solve(m)
-    assert m.x[0].value == near(2)
-
-
-def test_an_external_function_may_fail_in_a_branch_not_taken():
-    m = logarithm_model(**LOG_GRADIENT, **LOG_HESSIAN)
-    x = m.x[0]
-    m.cost.expr = pyo.Expr_if(x >= 30, m.log(x - 29), (x - 3) ** 2)
-    solve(m)
-    assert x.value == near(3)
-
-
-def test_missing_derivatives_of_an_external_function_are_named():
-    with pytest.raises(RuntimeError, match="log has no gradient"):
-        solve(logarithm_model())
-    m = logarithm_model(**LOG_GRADIENT)
-    with pytest.raises(RuntimeError, match=r"log has no Hessian.*lbfgs"):
-        solve(m)
