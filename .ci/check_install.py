@@ -1,11 +1,14 @@
 """Checks that an installed meritlag does its main job through both front doors.
 
-Both minimise x + y on the unit circle: x = y = -1/sqrt(2), and the multiplier is as large.
+Run it in an empty directory. Both doors minimise x + y on the unit circle, where
+x = y = -1/sqrt(2) and the multiplier is as large.
 """
 
 import math
+import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pyomo.environ as pyo
 
@@ -25,6 +28,18 @@ def check_pyomo():
         assert math.isclose(value, -ROOT, abs_tol=1e-6), value
 
 
+def check_pyomo_command():
+    Path("model.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "model = pyo.ConcreteModel()\n"
+        "model.x = pyo.Var()\n"
+        "model.cost = pyo.Objective(expr=(model.x - 1) ** 2)\n"
+    )
+    command = [Path(sysconfig.get_path("scripts"), "pyomo"), "solve", "--solver=meritlag"]
+    output = subprocess.check_output([*command, "model.py"], text=True)
+    assert "Status: optimal" in output, output
+
+
 def check_casadi():
     import casadi
 
@@ -40,5 +55,6 @@ def check_casadi():
 
 
 check_pyomo()
+check_pyomo_command()
 check_casadi()
 print("The installed package solves through Pyomo and through CasADi.")

@@ -98,7 +98,7 @@ def growth(repeat, build, small, large):
     (few,), (many,) = (measure(repeat, first_solve, "meritlag", build, n) for n in (small, large))
     print(f"  {large / small:.0f} times the size takes {many / few:.1f} times as long")
     if importlib.util.find_spec(PLUGINS["pounce"]):
-        (peer,) = measure(repeat, first_solve, "pounce", build, large)
+        _, (peer,) = (measure(repeat, first_solve, "pounce", build, n) for n in (small, large))
         print(f"  meritlag / pounce: {many / peer:.2f}")
 
 
