@@ -1,0 +1,38 @@
+"""The ALM's subproblem with exponential penalties for the inequalities, in place of slacks."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from meritlag.arrays import Vector
+from meritlag.interior import Interior
+from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
+from meritlag.methods.subproblem import Subproblem
+
+# Where ψ'' has fallen by this factor, λ is set to ψ' instead of being left to the Newton step.
+FLAT = 1e3
+
+
+class ExponentialSubproblem(Subproblem):
+    def _interior(self) -> Interior:
+        """Show the barrier every row as an equality, so that only the bounds have sides."""
+        model, n = copy.copy(self.run.model), self.run.model.n
+        self._limits = RowLimits.of(model.lower[n:], model.upper[n:])
+        held = np.where(self._limits.equality > 0, model.lower[n:], 0.0)
+        model.lower = np.concatenate((model.lower[:n], held))
+        model.upper = np.concatenate((model.upper[:n], held))
+        return Interior(model, self.run.options.tol)
+
+    def merit(self) -> ExponentialLagrangian:
+        return ExponentialLagrangian(self.mu, self.kappa, self.estimate, self._limits, self.state)
+
+    def residual(self) -> Vector:
+        return self.merit().residual(self.state)
+
+    def step(self, curved: bool) -> bool:
+        merit, state = self.merit(), self.state
+        lam = np.where(merit.kappa > FLAT * self.kappa, merit.forces(state), state.lam)
+        self.state = state.with_duals(lam, state.z)
+        return super().step(curved)

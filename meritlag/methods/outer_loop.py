@@ -1,0 +1,166 @@
+"""The loop that the penalty and multiplier methods share: solve a subproblem, then tighten it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from meritlag.arrays import clip, norm_inf, smallest
+from meritlag.merit.lg import PrimalDual
+from meritlag.methods.active_newton import ActiveNewton
+from meritlag.methods.barrier import lowered
+from meritlag.methods.runaway import far_along, is_unbounded
+from meritlag.methods.subproblem import ACCURACY, Subproblem
+from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.model import Point
+from meritlag.result import SecondOrder, Status
+from meritlag.run import Move, Pair, Stopped
+
+# Neuenhofen's θ_ω.
+KAPPA_CUT = 0.1
+# The share of the last subproblem's violation that counts as progress.
+PROGRESS = 0.5
+SMALLEST_KAPPA = 1e-20
+# Without progress μ falls only linearly.
+MU_CUT = 0.2
+# A subproblem that takes more steps is tightened unsolved.
+MOST_INNER_STEPS = 50
+# So many steps in a row without a gain end the run.
+MOST_IDLE_STEPS = 20
+# A subproblem counts as unbounded once f falls while the violation grows by this factor.
+RUNAWAY = 100.0
+# With κ below this share of the violation, the objective no longer holds the rows back.
+NEGLIGIBLE_KAPPA = 1e-8
+
+
+class OuterLoop(ABC):
+    def __init__(self, subproblem: Subproblem):
+        self.subproblem, self.run = subproblem, subproblem.run
+        model, options = self.run.model, self.run.options
+        tol = min(options.tol, options.compl_inf_tol)
+        self._least_mu = 0.1 * tol * abs(model.objective_scale / model.objective_factor)
+        tol = min(options.tol, options.constr_viol_tol)
+        self._least_violation = 0.1 * tol * min(1.0, smallest(model.row_scale))
+        self._anchor, self._anchor_violation = subproblem.state, subproblem.violation
+        """Where the present subproblem started."""
+        self.last_violation, self._stagnant, self._steps = math.inf, 0, 0
+
+    @abstractmethod
+    def tighten(self, progress: bool) -> None:
+        """Set the next subproblem's κ and λ_E, knowing whether the violation fell enough."""
+
+    def cut_kappa(self) -> None:
+        self.subproblem.kappa = max(SMALLEST_KAPPA, KAPPA_CUT * self.subproblem.kappa)
+
+    def is_feasible_enough(self, slack: float) -> bool:
+        """Say whether the violation is within `slack` times μ, or in the end within tol."""
+        mu = self.subproblem.mu
+        bar = slack * mu if mu > self._least_mu else self._least_violation
+        return self.subproblem.violation <= bar
+
+    def solve(self) -> Status:
+        run, subproblem, options = self.run, self.subproblem, self.run.options
+        status, idle = self._verdict(), 0
+        while status is None:
+            run.check_limits()
+            if self._has_run_away():
+                self._retreat()
+            elif idle or self._steps >= MOST_INNER_STEPS or subproblem.is_solved():
+                if self._is_infeasible():
+                    return Status.INFEASIBLE
+                self._next_subproblem(finished=self._steps < MOST_INNER_STEPS)
+            before, iterates = subproblem.state.point, len(run.history)
+            fresh = options.second_order and not self._steps and self.last_violation < math.inf
+            gained = subproblem.step(curved=fresh or options.line_search == "curvilinear")
+            self._steps, idle = self._steps + 1, 0 if gained else idle + 1
+            if len(run.history) > iterates:
+                status = self._verdict() or self._unbounded(before)
+            if status is None and idle > MOST_IDLE_STEPS:
+                status = Status.ACCEPTABLE if run.falls_back() else Status.STALLED
+        return status
+
+    def _next_subproblem(self, finished: bool) -> None:
+        subproblem, violation = self.subproblem, self.subproblem.violation
+        progress = violation <= PROGRESS * self.last_violation or self.is_feasible_enough(ACCURACY)
+        stagnant = not progress and violation > 0.99 * self.last_violation
+        self._stagnant = self._stagnant + 1 if stagnant else 0
+        if finished:
+            mu = lowered(subproblem.mu) if progress else MU_CUT * subproblem.mu
+            subproblem.mu = max(self._least_mu, mu)
+        self.tighten(progress)
+        self._anchor, self._anchor_violation = subproblem.state, violation
+        self.last_violation, self._steps, subproblem.newton.damping = violation, 0, 0.0
+
+    def _has_run_away(self) -> bool:
+        subproblem, state = self.subproblem, self.subproblem.state
+        if self.run.diverged(state):
+            return True
+        room = RUNAWAY * max(1.0, self._anchor_violation)
+        matters = subproblem.kappa > NEGLIGIBLE_KAPPA
+        return matters and subproblem.violation > room and state.point.f < self._anchor.point.f
+
+    def _retreat(self) -> None:
+        """Start the subproblem again with a larger penalty."""
+        subproblem = self.subproblem
+        if subproblem.kappa <= SMALLEST_KAPPA:
+            raise Stopped(Status.STALLED)
+        self.cut_kappa()
+        subproblem.state, self._steps, subproblem.newton.damping = self._anchor, 0, 0.0
+        subproblem.measure()
+
+    def _is_infeasible(self) -> bool:
+        """Say whether the hard rows' violation has stopped falling, at a stationary point of it."""
+        if self._stagnant < 2:
+            return False
+        run, subproblem, model = self.run, self.subproblem, self.run.model
+        state, hard = subproblem.state, subproblem.omega == 0
+        met = clip(state.point.g, model.lower[model.n :], model.upper[model.n :])
+        point = state.point._replace(g=np.where(hard, state.point.g, met))
+        return (
+            subproblem.kappa <= NEGLIGIBLE_KAPPA * norm_inf(point.g - met)
+            and not run.residuals(state).feasible(run.options)
+            and violation_slope(model, point, state.lam * hard) <= STATIONARY_SLOPE
+        )
+
+    def _unbounded(self, before: Point) -> Status | None:
+        run, subproblem, state = self.run, self.subproblem, self.subproblem.state
+        if is_unbounded(run, state.point):
+            return Status.UNBOUNDED
+        if run.limit_reached() or (far := far_along(run, before, state.point)) is None:
+            return None
+        end, move = Pair(far, state.multipliers()), Move(norm_inf(far.x))
+        run.record(run.options.algorithm, end, 0.0, norm_inf(state.dual), subproblem.mu, move)
+        return Status.UNBOUNDED
+
+    def _verdict(self) -> Status | None:
+        """Return the latest iterate's success, unless it is a saddle that can be left."""
+        run, subproblem = self.run, self.subproblem
+        while (status := run.verdict(subproblem.state, subproblem.error())) is not None:
+            if not (run.options.second_order and self._leaves_saddle()):
+                self._clear_inactive_multipliers()
+                return status
+            self.cut_kappa()  # in case only the subproblem had a saddle here
+        return None
+
+    def _leaves_saddle(self) -> bool:
+        run, subproblem, state = self.run, self.subproblem, self.subproblem.state
+        if not subproblem.newton.system.exact:
+            return False
+        if run.model.omega is None:
+            newton = ActiveNewton(run.model, subproblem.newton.system, run.options.tol)
+            pair = PrimalDual(run.model, state.point, state.multipliers())
+            run.second_order = newton.second_order(pair)
+        if run.second_order is SecondOrder.SUFFICIENT or run.limit_reached():
+            return False
+        return subproblem.leave_saddle()
+
+    def _clear_inactive_multipliers(self) -> None:
+        """Make a multiplier 0 where its gap is larger, if the point passes the test that way."""
+        run, model, state = self.run, self.run.model, self.subproblem.state
+        y, value = state.multipliers(), np.concatenate((state.point.x, state.point.g))
+        gap = np.where(y > 0, model.upper - value, value - model.lower)
+        cleared = Pair(state.point, np.where((gap > abs(y)) & (model.lower < model.upper), 0.0, y))
+        if run.residuals(cleared).solved(run.options):
+            run.current = cleared

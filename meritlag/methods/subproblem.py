@@ -1,0 +1,120 @@
+"""The subproblem of the penalty and multiplier methods, and Newton's method on it.
+
+With soft rows it is that of Neuenhofen's modified ALM, whose rows are r − ωλ = 0. Its root (13),
+matrix (14) and merit function (15) are the plain ones for κ + ω and λ_E·κ/(κ + ω).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from meritlag.arrays import EPSILON, Vector, largest, norm_inf
+from meritlag.interior import Interior
+from meritlag.merit.augmented import AugmentedLagrangian
+from meritlag.methods.augmented_step import augmented_step
+from meritlag.methods.barrier import centring_error, dual_scale
+from meritlag.methods.interior_newton import InteriorNewton
+from meritlag.methods.second_order import escape
+from meritlag.methods.start import centred_state, inside_start, warm_state
+from meritlag.run import Move, Run
+from meritlag.systems import newton_system
+
+# κ and μ at the start, and the share of their size by which the start keeps off the bounds.
+COLD_START = 0.1, 0.1, 1e-2
+WARM_START = 1e-3, 1e-5, 1e-5
+# A subproblem is solved to this multiple of μ, and its rows to this share of the violation.
+ACCURACY = 10.0
+ROW_ACCURACY = 0.1
+# Stands for κ = 0 in the second-order update, in case the rows are dependent.
+REGULARIZATION = 1e-8
+# That update is trusted if the bounds allow this share of its step, and λ grows at most so much.
+LEAST_NEWTON_LENGTH = 0.1
+MOST_NEWTON_GROWTH = 10.0
+
+
+class Subproblem:
+    """The iterate, and the parameters that the outer loop sets: κ, μ and the estimate λ_E."""
+
+    def __init__(self, run: Run):
+        self.run, model = run, run.model
+        system = newton_system(model, run.options)
+        self.kappa, self.mu, push = WARM_START if run.warm else COLD_START
+        point = inside_start(run, share=push)
+        interior = self._interior()
+        self.newton = InteriorNewton(interior, system)
+        self.omega = np.zeros(model.m) if model.omega is None else model.omega
+        if run.warm:
+            self.state = warm_state(interior, point, self.mu, push)
+        else:
+            self.state = centred_state(interior, point, push)
+        self.estimate = self.state.lam
+        self._record(Move())
+
+    def _interior(self) -> Interior:
+        return Interior(self.run.model, self.run.options.tol)
+
+    def merit(self) -> AugmentedLagrangian:
+        total = self.kappa + self.omega
+        return AugmentedLagrangian(self.mu, total, self.kappa / total * self.estimate)
+
+    def residual(self) -> Vector:
+        """Return what the outer loop drives to 0."""
+        return self.state.r - self.omega * self.state.lam
+
+    def measure(self) -> None:
+        self.violation, self._inf_du = norm_inf(self.residual()), norm_inf(self.state.dual)
+        self._scale = dual_scale(self.state)
+
+    def _record(self, move: Move) -> None:
+        self.measure()
+        phase = self.run.options.algorithm
+        self.run.record(phase, self.state, self.violation, self._inf_du, self.mu, move)
+
+    def error(self) -> float:
+        """Return the scaled KKT error of the problem itself."""
+        complementarity = largest(self.state.z * self.state.gap)
+        return max(self.violation, max(self._inf_du, complementarity) / self._scale)
+
+    def is_solved(self) -> bool:
+        tolerance = ACCURACY * self.mu * self._scale
+        if max(self._inf_du, centring_error(self.state, self.mu)) > tolerance:
+            return False
+        rows = norm_inf(self.merit().rows(self.state))
+        return rows <= max(self.mu, ROW_ACCURACY * self.violation)
+
+    def step(self, curved: bool) -> bool:
+        """Take a Newton step, if one descends; say whether it gained more than rounding."""
+        merit, before = self.merit(), self.state
+        if (outcome := augmented_step(self.newton, merit, before, curved)) is None:
+            return False
+        self.state, move = outcome
+        self._record(move)
+        value = merit.value(before)
+        return value - merit.value(self.state) > 4 * EPSILON * abs(value)
+
+    def leave_saddle(self) -> bool:
+        """Step along negative curvature, if there is any."""
+        merit, newton, state = self.merit(), self.newton, self.state
+        newton.linearize(state)
+        if (step := newton.step(self.mu, merit.rows(state), merit.kappa)) is None:
+            return False
+        found = escape(newton, state, step, merit.value, min(0.0, merit.slope(state, step)))
+        if found is not None:
+            self.state = found.state
+            self._record(step.move(found.length, found.trials))
+        return found is not None
+
+    def newton_multipliers(self) -> Vector | None:
+        """Return Bertsekas's second-order update, (4) and (5), or None if it is in doubt."""
+        merit, newton, state = self.merit(), self.newton, self.state
+        # A row on the flat part of an exponential penalty keeps its own equation.
+        firm = merit.kappa <= 2 * (self.kappa + self.omega)
+        least = np.where(self.omega > 0, self.omega, min(REGULARIZATION, 0.01 * self.kappa))
+        newton.linearize(state)
+        if not newton.factor(np.where(firm, least, merit.kappa), 0.0):
+            return None
+        step = newton.resolve(self.mu, np.where(firm, self.residual(), merit.rows(state)))
+        if step is None or step.longest < LEAST_NEWTON_LENGTH:
+            return None
+        plausible = norm_inf(step.dlam) <= MOST_NEWTON_GROWTH * (1 + norm_inf(state.lam))
+        return state.lam + step.dlam if plausible else None
