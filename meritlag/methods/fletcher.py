@@ -1,0 +1,236 @@
+"""Fletcher's smooth exact penalty, minimised by trust-region Newton-CG within the bounds."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from meritlag.arrays import EPSILON, Vector, dot, norm_inf, smallest
+from meritlag.interior import Interior, State
+from meritlag.linalg.least_squares import Singular
+from meritlag.merit.fletcher import FletcherPenalty
+from meritlag.methods.fletcher_newton import FletcherNewton, Proposal
+from meritlag.methods.fletcher_parameters import Parameters, delta_squared_for
+from meritlag.methods.interior_newton import with_safe_duals
+from meritlag.methods.line_search import Accepted, backtrack
+from meritlag.methods.linear_rows import LinearRows
+from meritlag.methods.restart import with_restart
+from meritlag.methods.start import centred_state, inside_start, warm_state
+from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.result import Status
+from meritlag.run import Move, Pair, Run, Stopped
+from meritlag.systems import newton_system
+
+COLD_MU, COLD_PUSH = 0.1, 1e-2
+WARM_MU, WARM_PUSH = 1e-3, 1e-3
+# The first radius, as a multiple of the size of the start.
+FIRST_RADIUS = 100.0
+LEAST_FRACTION = 0.99
+MOST_TRIALS = 25
+MOST_FAILURES = 5
+LARGEST_DELTA_SQUARED = 1e20
+# Where the violation's slope is below this, ρ grows with every step that gains nothing.
+FLAT_SLOPE = 1e-2
+# ρ‖c‖ must exceed this, so that the objective no longer holds the point where it is.
+DOMINANT_FORCE = 1e6
+
+
+def fletcher(run: Run) -> Status:
+    return with_restart(run, lambda x, warm: FletcherSolve(run, x, warm).solve())
+
+
+def longest_step(values: Vector, changes: Vector, fraction: float) -> float:
+    """Return the length up to 1 that takes at most this fraction off any of the values."""
+    return fraction / max(fraction, -smallest(changes / values))
+
+
+class FletcherSolve:
+    def __init__(self, run: Run, x: Vector, warm: bool):
+        self.run, model, options = run, run.model, run.options
+        point = inside_start(run, x, WARM_PUSH if warm else COLD_PUSH)
+        self.interior = interior = Interior(model, options.tol)
+        state = warm_state(interior, point, WARM_MU) if warm else centred_state(interior, point)
+        run.current = state
+        self._least_mu = 0.01 * min(options.tol, options.compl_inf_tol)
+        self._least_mu *= abs(model.objective_scale / model.objective_factor)
+        mu = (WARM_MU if warm else COLD_MU) if interior.count else self._least_mu
+        self.phi = FletcherPenalty(interior, mu, delta_squared_for(state))
+        self.phi.centre = state.lam
+        self.parameters = Parameters(self.phi, state, options.fletcher_sigma)
+        self.newton = FletcherNewton(self.phi, self.parameters, newton_system(model, options))
+        self.radius = FIRST_RADIUS * max(1.0, norm_inf(state.w))
+        self._linear = LinearRows(model, point) if options.fletcher_explicit_linear else None
+        self._failures = 0
+        self._settle(state)
+
+    def solve(self) -> Status:
+        run, phi, move = self.run, self.phi, Move()
+        while True:
+            state = phi.state
+            inf_pr, inf_du = norm_inf(state.r), self._dual_error()
+            error = max(inf_pr / max(1.0, norm_inf(state.point.g)), inf_du)
+            pair = self._best_pair() if run.is_near(error) else self._pair(phi.plain, math.inf)
+            run.record("fletcher", pair, inf_pr, inf_du, phi.mu, move)
+            if (status := run.verdict(pair, error)) is not None:
+                return status
+            if run.diverged(pair):
+                feasible = run.residuals(pair).relative_violation <= run.options.acceptable_tol
+                return Status.UNBOUNDED if feasible else Status.STALLED
+            if phi.rho * inf_pr > DOMINANT_FORCE and self._slope(state) <= STATIONARY_SLOPE:
+                return Status.INFEASIBLE
+            if self._failures > MOST_FAILURES:
+                return Status.STALLED
+            run.check_limits()
+            try:
+                self._lower_mu(inf_pr if self._failures else max(inf_pr, inf_du))
+                move = self._step_onto_linear_rows() or self._step()
+            except Singular:
+                self._failures, move = self._failures + 1, Move()
+                phi.delta_squared *= 100
+                self._settle(state)
+
+    def _settle(self, state: State) -> None:
+        """Make the state φ's own, with a larger δ if it must be."""
+        while self.phi.delta_squared < LARGEST_DELTA_SQUARED:
+            try:
+                return self.phi.move_to(state)
+            except Singular:
+                self.phi.delta_squared *= 100
+        raise Stopped(Status.NO_STEP)
+
+    def _slope(self, state: State) -> float:
+        return violation_slope(self.run.model, state.point)
+
+    def _dual_error(self) -> float:
+        """Return the barrier subproblem's dual residual, excused by large multipliers."""
+        phi, z = self.phi, self.phi.state.z
+        residual = (phi.objective_gradient + phi.squares.force(phi.plain)) * np.minimum(phi.q, 1.0)
+        typical = math.sqrt((dot(phi.plain, phi.plain) + dot(z, z)) / max(1, phi.v.size + z.size))
+        return norm_inf(residual) / max(1.0, typical / 100)
+
+    def _pair(self, lam: Vector, reach: float) -> Pair:
+        """Complete λ by the bounds' multipliers. Drop y where its gap exceeds reach·|y|."""
+        state, interior = self.phi.state, self.interior
+        y = np.concatenate((-self.run.model.lagrangian_gradient(state.point, lam), lam))
+        gap = np.where(y > 0, interior.upper - state.w, state.w - interior.lower)
+        return Pair(state.point, np.where(gap < reach * abs(y), y, 0.0))
+
+    def _best_pair(self) -> Pair:
+        """σc pollutes λ unless δ dominates, so try both; prefer inactive multipliers of 0."""
+        phi, run = self.phi, self.run
+        pairs = [
+            self._pair(lam, reach)
+            for reach in (1.0, math.inf)
+            for lam in (phi.plain, phi.lam + phi.sigma * phi.v + phi.rho * phi.state.r)
+        ]
+        solved = (pair for pair in pairs if run.residuals(pair).solved(run.options))
+        return next(solved, None) or min(pairs, key=lambda pair: run.residuals(pair).error)
+
+    def _lower_mu(self, error: float) -> None:
+        phi = self.phi
+        if phi.mu > self._least_mu and error <= 10 * phi.mu:
+            phi.mu = max(self._least_mu, min(0.2 * phi.mu, phi.mu**1.5))
+            phi.estimate()
+
+    def _step_onto_linear_rows(self) -> Move | None:
+        """Make the linear rows explicit as soon as one step within the bounds meets them."""
+        phi, linear, state = self.phi, self._linear, self.phi.state
+        if linear is None:
+            return None
+        if self.newton.explicit and not linear.still_hold(state):
+            self._linear = self.newton.explicit = None
+            phi.penalised[:] = 1.0
+            return None
+        linear.factor(phi.q)
+        if self.newton.explicit:
+            return None
+        d = linear.onto(state.r)
+        if self._longest(state, d, LEAST_FRACTION) < 1:
+            return None
+        trial = self.interior.at(state.w + d, state.lam, state.z)
+        if trial is None or not linear.still_hold(trial):
+            return None
+        self.newton.explicit, phi.penalised = linear, 1.0 - linear.mask
+        self.parameters.make_room(trial)
+        self._settle(trial)
+        return Move(norm_inf(d), 0.0, 1.0, 1.0, 1)
+
+    def _longest(self, state: State, d: Vector, fraction: float) -> float:
+        return longest_step(state.gap, d[self.interior.index] * self.interior.sign, fraction)
+
+    def _step(self) -> Move:
+        phi, before = self.phi, self.phi.state
+        proposal = self.newton.propose(self.radius)
+        longest = self._longest(before, proposal.d, max(LEAST_FRACTION, 1 - phi.mu))
+        value = phi.value() + self._rounding()
+        found = self._search(proposal, longest, value) if proposal.slope < 0 else None
+        if found is None:
+            self._failures += 1
+            self.radius = max(self.radius, 1.0)
+            after, length, move = before, 0.0, Move()
+        else:
+            self._failures, length, fall = 0, found.length, value - phi.value()
+            self._resize(proposal, longest, length, fall)
+            self.parameters.update_rho(before, found.state, fall)
+            after = phi.state = with_safe_duals(found.state, phi.mu)
+            phi.centre = phi.plain
+            move = Move(norm_inf(proposal.d), proposal.shift, length, length, found.trials)
+        if norm_inf(after.r) > 0.99 * norm_inf(before.r) and self._slope(after) < FLAT_SLOPE:
+            self.parameters.raise_rho(max(1.0, 3 * phi.rho), after)
+        if self.parameters.update_delta(after, length, proposal.reach) or found is None:
+            self._settle(after)
+        else:
+            phi.estimate()
+        return move
+
+    def _rounding(self) -> float:
+        """Return the error that rounding c leaves in λ'c."""
+        point = self.phi.state.point
+        terms = abs(point.g) + self.run.model.jacobian.times(abs(point.jacobian), abs(point.x))
+        return 10 * EPSILON * (abs(point.f) + dot(abs(self.phi.lam), terms))
+
+    def _search(self, proposal: Proposal, longest: float, value: float) -> Accepted[State] | None:
+        """Shorten a rejected step, which costs less than a new model step (Nocedal and Yuan)."""
+        phi, interior, state, d = self.phi, self.interior, self.phi.state, proposal.d
+        dz = (phi.mu - state.z * (state.gap + d[interior.index] * interior.sign)) / state.gap
+        z = state.z + longest_step(state.z, dz, max(LEAST_FRACTION, 1 - phi.mu)) * dz
+        predicted = state.r + longest * phi.squares.row_change(d)
+        return backtrack(
+            lambda length: interior.at(state.w + length * d, state.lam, z),
+            self._value_at,
+            value,
+            lambda length: -length * proposal.slope,
+            longest,
+            partial(self._corrected, predicted) if predicted.size else None,
+            MOST_TRIALS,
+        )
+
+    def _value_at(self, trial: State) -> float:
+        if self.parameters.is_too_far(trial):
+            return math.inf
+        try:
+            self.phi.move_to(trial)
+        except Singular:
+            return math.inf
+        return self.phi.value()
+
+    def _corrected(self, predicted: Vector, trial: State) -> State | None:
+        """Undo the rows' curvature, with the factors that the trial's value needed."""
+        phi, explicit = self.phi, self.newton.explicit
+        if phi.state is not trial:
+            return None
+        try:
+            d = -phi.q * phi.squares.force(phi.squares.inverse(trial.r - predicted))
+            d = explicit.project_step(d) if explicit else d
+        except Singular:
+            return None
+        return self.interior.at(trial.w + self._longest(trial, d, 0.9) * d, trial.lam, trial.z)
+
+    def _resize(self, proposal: Proposal, longest: float, length: float, fall: float) -> None:
+        taken = length * proposal.size
+        if length < longest:
+            self.radius = max(2 * taken, 0.25 * min(self.radius, proposal.size))
+        elif fall > -0.5 * length * (proposal.slope + 0.5 * length * proposal.curvature):
+            self.radius = max(self.radius, 4 * taken)
