@@ -7,21 +7,23 @@ from functools import partial
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, dot, norm_inf, smallest
+from meritlag.arrays import Vector, dot, norm_inf, smallest
 from meritlag.interior import Interior, State
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
+from meritlag.merit.rounding import rounding_error
 from meritlag.methods.fletcher_newton import FletcherNewton, Proposal
 from meritlag.methods.fletcher_parameters import Parameters, delta_squared_for
 from meritlag.methods.interior_newton import with_safe_duals
 from meritlag.methods.line_search import Accepted, backtrack
 from meritlag.methods.linear_rows import LinearRows
-from meritlag.methods.restart import with_restart
+from meritlag.methods.restoration import with_restoration
+from meritlag.methods.runaway import is_unbounded
 from meritlag.methods.start import centred_state, inside_start, warm_state
-from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.methods.violation import violation_slope
 from meritlag.result import Status
 from meritlag.run import Move, Pair, Run, Stopped
-from meritlag.systems import newton_system
+from meritlag.systems import NewtonSystem, newton_system
 
 COLD_MU, COLD_PUSH = 0.1, 1e-2
 WARM_MU, WARM_PUSH = 1e-3, 1e-3
@@ -33,12 +35,15 @@ MOST_FAILURES = 5
 LARGEST_DELTA_SQUARED = 1e20
 # Where the violation's slope is below this, ρ grows with every step that gains nothing.
 FLAT_SLOPE = 1e-2
-# ρ‖c‖ must exceed this, so that the objective no longer holds the point where it is.
-DOMINANT_FORCE = 1e6
+# Once ρ‖c‖ exceeds this as well, it is not the objective that holds the point there.
+DOMINANT_FORCE = 1e8
 
 
 def fletcher(run: Run) -> Status:
-    return with_restart(run, lambda x, warm: FletcherSolve(run, x, warm).solve())
+    system = newton_system(run.model, run.options)
+    return with_restoration(
+        run, system, lambda x, warm: FletcherSolve(run, system, x, warm).solve()
+    )
 
 
 def longest_step(values: Vector, changes: Vector, fraction: float) -> float:
@@ -47,11 +52,14 @@ def longest_step(values: Vector, changes: Vector, fraction: float) -> float:
 
 
 class FletcherSolve:
-    def __init__(self, run: Run, x: Vector, warm: bool):
+    def __init__(self, run: Run, system: NewtonSystem, x: Vector, warm: bool):
         self.run, model, options = run, run.model, run.options
         point = inside_start(run, x, WARM_PUSH if warm else COLD_PUSH)
         self.interior = interior = Interior(model, options.tol)
-        state = warm_state(interior, point, WARM_MU) if warm else centred_state(interior, point)
+        if warm:
+            state = warm_state(interior, point, WARM_MU, WARM_PUSH)
+        else:
+            state = centred_state(interior, point, COLD_PUSH)
         run.current = state
         self._least_mu = 0.01 * min(options.tol, options.compl_inf_tol)
         self._least_mu *= abs(model.objective_scale / model.objective_factor)
@@ -59,7 +67,7 @@ class FletcherSolve:
         self.phi = FletcherPenalty(interior, mu, delta_squared_for(state))
         self.phi.centre = state.lam
         self.parameters = Parameters(self.phi, state, options.fletcher_sigma)
-        self.newton = FletcherNewton(self.phi, self.parameters, newton_system(model, options))
+        self.newton = FletcherNewton(self.phi, self.parameters, system)
         self.radius = FIRST_RADIUS * max(1.0, norm_inf(state.w))
         self._linear = LinearRows(model, point) if options.fletcher_explicit_linear else None
         self._failures = 0
@@ -75,12 +83,9 @@ class FletcherSolve:
             run.record("fletcher", pair, inf_pr, inf_du, phi.mu, move)
             if (status := run.verdict(pair, error)) is not None:
                 return status
-            if run.diverged(pair):
-                feasible = run.residuals(pair).relative_violation <= run.options.acceptable_tol
-                return Status.UNBOUNDED if feasible else Status.STALLED
-            if phi.rho * inf_pr > DOMINANT_FORCE and self._slope(state) <= STATIONARY_SLOPE:
-                return Status.INFEASIBLE
-            if self._failures > MOST_FAILURES:
+            if is_unbounded(run, state.point):
+                return Status.UNBOUNDED
+            if run.diverged(pair) or self._failures > MOST_FAILURES or self._is_trapped():
                 return Status.STALLED
             run.check_limits()
             try:
@@ -100,8 +105,12 @@ class FletcherSolve:
                 self.phi.delta_squared *= 100
         raise Stopped(Status.NO_STEP)
 
-    def _slope(self, state: State) -> float:
-        return violation_slope(self.run.model, state.point)
+    def _is_trapped(self) -> bool:
+        state = self.phi.state
+        return self.phi.rho * norm_inf(state.r) > DOMINANT_FORCE and self._is_flat(state)
+
+    def _is_flat(self, state: State) -> bool:
+        return violation_slope(self.run.model, state.point) < FLAT_SLOPE
 
     def _dual_error(self) -> float:
         """Return the barrier subproblem's dual residual, excused by large multipliers."""
@@ -164,7 +173,7 @@ class FletcherSolve:
         phi, before = self.phi, self.phi.state
         proposal = self.newton.propose(self.radius)
         longest = self._longest(before, proposal.d, max(LEAST_FRACTION, 1 - phi.mu))
-        value = phi.value() + self._rounding()
+        value = phi.value() + rounding_error(phi.model, before.point, phi.lam)
         found = self._search(proposal, longest, value) if proposal.slope < 0 else None
         if found is None:
             self._failures += 1
@@ -177,19 +186,13 @@ class FletcherSolve:
             after = phi.state = with_safe_duals(found.state, phi.mu)
             phi.centre = phi.plain
             move = Move(norm_inf(proposal.d), proposal.shift, length, length, found.trials)
-        if norm_inf(after.r) > 0.99 * norm_inf(before.r) and self._slope(after) < FLAT_SLOPE:
+        if norm_inf(after.r) > 0.99 * norm_inf(before.r) and self._is_flat(after):
             self.parameters.raise_rho(max(1.0, 3 * phi.rho), after)
         if self.parameters.update_delta(after, length, proposal.reach) or found is None:
             self._settle(after)
         else:
             phi.estimate()
         return move
-
-    def _rounding(self) -> float:
-        """Return the error that rounding c leaves in λ'c."""
-        point = self.phi.state.point
-        terms = abs(point.g) + self.run.model.jacobian.times(abs(point.jacobian), abs(point.x))
-        return 10 * EPSILON * (abs(point.f) + dot(abs(self.phi.lam), terms))
 
     def _search(self, proposal: Proposal, longest: float, value: float) -> Accepted[State] | None:
         """Shorten a rejected step, which costs less than a new model step (Nocedal and Yuan)."""
