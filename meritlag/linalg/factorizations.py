@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
+import feral
 import numpy as np
 import qdldl
 from scipy.linalg.lapack import dsytrf, dsytrs
@@ -90,8 +91,6 @@ class PivotedLdl:
     pivots = True
 
     def __init__(self, pattern: SymmetricPattern):
-        import feral
-
         # Our upper triangle by rows is FERAL's lower triangle by columns.
         self._order = np.argsort(pattern.rows, kind="stable")
         starts = np.searchsorted(pattern.rows[self._order], np.arange(pattern.size + 1))
@@ -103,14 +102,13 @@ class PivotedLdl:
         self._solver = feral.Solver(
             parallel=False, mc64_cache=False, scaling=T.fscal, ordering=T.ford
         )
-        self._failure = feral.FeralError
 
     def factor(self, values: Vector, diagonal: Vector) -> int | None:
         values = values[self._order]
         values[self._slots] = diagonal
         try:
             status, inertia = self._solver.factor(self._matrix.set_values(values))
-        except (self._failure, ValueError):
+        except (feral.FeralError, ValueError):
             return None
         return None if status or inertia.n_zero else int(inertia.n_neg)
 

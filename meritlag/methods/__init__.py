@@ -15,5 +15,5 @@ Method = Callable[[Run], Status]
 
 def chosen_method(options: Options) -> Method:
     """Return the function that is named after the method, from the module of the same name."""
-    name = "alm" if options.has_soft_rows and options.method == "pdala" else options.method
+    name = options.algorithm
     return getattr(import_module(f"{__name__}.{name}"), name)

@@ -19,7 +19,7 @@ from meritlag.run import Move, Run
 from meritlag.tune import T
 
 # Factors from a point this close, relative to x, speak for the solution too.
-SAME_POINT = 1e-5
+SAME_POINT = 1e-4
 
 
 def unit_step(newton: ActiveNewton, direction: Direction) -> PrimalDual | None:
@@ -73,7 +73,14 @@ class ActiveSetPhase:
             run.check_limits()
             if not self.advance(alone):
                 return None
+            if not alone and self.is_blocked():
+                return None
             steps += 1
+
+    def is_blocked(self) -> bool:
+        """Say whether the active limits contradict each other: only κ let the last step exist."""
+        change = norm_inf(self.state.y - self._before.y)
+        return T.akappa * change > 0.5 * self.state.inf_pr > 1e-5
 
     def advance(self, alone: bool) -> bool:
         """Take one step; return False if there is none."""

@@ -86,6 +86,12 @@ class BarrierPhase:
             self._best, self._since_best = math.inf, 0
             if T.clear:
                 self._recent.clear()
+        if T.funnel and self.merit.mu < before:
+            r = math.sqrt(dot(self.state.r, self.state.r))
+            self.merit.p._radius_squared = min(
+                self.merit.p._radius_squared, (T.funnel * max(r, self.merit.mu**T.fpow)) ** 2
+            )
+            self.state.parts = None
         return self.merit.mu < before
 
     def advance(self) -> bool:
@@ -108,7 +114,9 @@ class BarrierPhase:
         if infeasible and norm_inf(step.dlam) > T.dlam * (100 + norm_inf(state.lam)):
             return False
         slope = self._choose_weights(step)
-        if (solved and options.second_order) or options.line_search == "curvilinear":
+        if (
+            solved and options.second_order and self.residual < T.escres
+        ) or options.line_search == "curvilinear":
             if self._escape(step, slope):
                 return True
         found = self._search(step, slope)
@@ -156,6 +164,7 @@ class BarrierPhase:
 
     def leave_saddle(self) -> bool:
         """At a KKT point, step along negative curvature if there is any."""
+        self.newton.damping = 0.0
         self.newton.linearize(self.state)
         step = self.newton.step(self.merit.mu, self.state.r, self._kappa)
         return step is not None and self._escape(step, self._choose_weights(step))

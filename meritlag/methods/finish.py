@@ -41,6 +41,21 @@ class Finish:
         """Try harder, because the barrier phase has ended. Without limits there is no need."""
         return state.z.size > 0 and self._try(state, T.frounds2)
 
+    def without_objective(self, state: State) -> bool:
+        """Where f is flat, any feasible point is a KKT point, with multipliers of 0."""
+        run = self.run
+        if norm_inf(state.point.gradient) or not run.is_near(norm_inf(state.r)):
+            return False
+        plain = PrimalDual(run.model, state.point, np.zeros(state.w.size))
+        if not run.residuals(plain).solved(run.options):
+            return False
+        if run.options.second_order:
+            run.second_order = self._newton.second_order(plain)
+        if run.second_order is SecondOrder.VIOLATED:
+            return False
+        run.current = plain
+        return True
+
     def settle(self, state: State) -> None:
         """Keep the barrier's point, with inactive multipliers of 0 if it can do without them."""
         run, y = self.run, state.multipliers()

@@ -116,7 +116,7 @@ class InteriorNewton:
         if not self.system.exact:
             return None
         if self.system.knows_inertia:
-            if not self.shift:
+            if self.shift <= self.damping:
                 return None
             start, no_rows = probe(self.interior.size), np.zeros(self._state.r.size)
             return negative_curvature(lambda v: self.solve(-v, no_rows), start, self.shift)

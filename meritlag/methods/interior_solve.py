@@ -27,14 +27,16 @@ def interior_solve(run: Run, system: NewtonSystem, point: Point, strategy: Strat
         origin = centred_state(interior, point, strategy.push)
     phase = BarrierPhase(run, newton, origin, strategy.mu, strategy.least_penalty)
     phase.record(Move())
+    rows_first = strategy.rows_first and not phase.is_feasible()
     for _ in range(T.recoveries):
-        if (status := _until_stuck(run, phase, finish)) is not None:
+        if not rows_first and (status := _until_stuck(run, phase, finish)) is not None:
             return status
         if phase.is_feasible():
             return Status.SOLVED if finish.at_last(phase.state) else Status.STALLED
         recovery = Recovery(run, newton, phase.state, phase.merit.mu)
-        if (status := recovery.solve(origin)) is not None:
+        if (status := recovery.solve(origin, rows_first)) is not None:
             return status
+        rows_first = False
         phase = BarrierPhase(run, newton, recovery.state, recovery.mu, strategy.least_penalty)
     return Status.RECOVERY_FAILED
 
@@ -52,6 +54,12 @@ def _until_stuck(run: Run, phase: BarrierPhase, finish: Finish) -> Status | None
             if not doubtful or run.limit_reached() or not phase.leave_saddle():
                 return status
             continue
+        if (
+            state.point.f == before.f
+            and state.point is not before
+            and finish.without_objective(state)
+        ):
+            return Status.SOLVED
         if not phase.shifted and finish.early(state, error):
             return Status.SOLVED
         if max(norm_inf(state.point.x), -state.point.f) > min(

@@ -13,7 +13,7 @@ from meritlag.methods.active_set import ActiveSetPhase
 from meritlag.methods.interior_solve import interior_solve
 from meritlag.methods.runaway import is_unbounded
 from meritlag.methods.start import first_point, inside_start, nudged
-from meritlag.methods.strategy import COLD, MOVED, UNSCALED, WARM, Strategy
+from meritlag.methods.strategy import BLOCKED, COLD, MOVED, UNSCALED, WARM, Strategy
 from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
 from meritlag.model import Point
 from meritlag.result import Status
@@ -36,12 +36,22 @@ def pdala(run: Run) -> Status:
     system = newton_system(run.model, run.options)
     if run.options.barrier == "never":
         return _active_set_alone(run, system)
-    if run.warm and run.options.barrier == "auto":
-        if (status := _active_set_phase(run, system).solve(alone=False)) is not None:
+    model = run.model
+    x = model.x0
+    if not run.warm:
+        return _attempts(run, system, x, COLD, UNSCALED, MOVED)
+    first = WARM
+    if run.options.barrier == "auto":
+        phase = _active_set_phase(run, system)
+        given = phase.state
+        if (status := phase.solve(alone=False)) is not None:
             return status
         run.check_limits()
-        run.log.note(f"Starting again {WARM.description}.")
-    return _attempts(run, system)
+        first = BLOCKED if phase.is_blocked() and phase.state.inf_pr < given.inf_pr else WARM
+        if first is BLOCKED or phase.state.error < given.error:
+            x = phase.state.point.x
+        run.log.note(f"Starting again {first.description}.")
+    return _attempts(run, system, x, first, COLD, UNSCALED)
 
 
 def _active_set_phase(run: Run, system: NewtonSystem) -> ActiveSetPhase:
@@ -62,15 +72,17 @@ def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
     return Status.INFEASIBLE if stationary else Status.STALLED
 
 
-def _attempts(run: Run, system: NewtonSystem) -> Status:
+def _attempts(run: Run, system: NewtonSystem, x: Vector, *strategies: Strategy) -> Status:
     """Try one strategy after another, within the user's limits."""
     model, best = run.model, None
-    for strategy in (WARM, COLD, UNSCALED) if run.warm else (COLD, UNSCALED, MOVED):
+    for strategy in strategies:
         try:
             if best is not None:
                 run.check_limits()
                 run.log.note(f"That attempt failed. Starting again {strategy.description}.")
-            status = interior_solve(run, system, _start(run, strategy), strategy)
+            status = interior_solve(
+                run, system, _start(run, strategy, x if best is None else model.x0), strategy
+            )
         except Stopped as stop:
             if best is None or stop.status is Status.USER_STOP:
                 raise
@@ -92,9 +104,8 @@ def _attempts(run: Run, system: NewtonSystem) -> Status:
     return best.status
 
 
-def _start(run: Run, strategy: Strategy) -> Point:
+def _start(run: Run, strategy: Strategy, x: Vector) -> Point:
     model = run.model
-    x = model.x0
     if strategy.nudge:
         x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
     point = inside_start(run, x, strategy.push)

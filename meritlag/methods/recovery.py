@@ -26,11 +26,12 @@ class Recovery:
         self.run, self.newton, self.state, self.mu = run, newton, state, mu
         self.entry = self.violation = norm_inf(state.r)
 
-    def solve(self, origin: State) -> Status | None:
+    def solve(self, origin: State, rows_only: bool) -> Status | None:
         """Return None once the aim is reached, or the reason why it was not."""
         start, interior = self.state, self.state.interior
         self.newton.damping = 0.0
-        if T.rcuts and self._with_objective():
+        self.mu = max(self.mu, min(T.rmu, T.rmuv * self.entry))
+        if not rows_only and self._with_objective():
             return None
         far = T.rfar * max(1.0, norm_inf(origin.point.x))
         if self.violation > self.entry or norm_inf(self.state.point.x) > far:
@@ -73,7 +74,11 @@ class Recovery:
         if norm_inf(state.lam) > T.keeplam:
             z = np.minimum(state.z, np.maximum(T.keeplam, self.mu / state.gap))
             self.state = state.with_duals(0 * state.lam, z)
-        merit = AugmentedLagrangian(self.mu, min(T.rkappa, self.entry), self.state.lam)
+        merit = AugmentedLagrangian(
+            self.mu,
+            min(T.rkappa, self.entry / max(1.0, T.kgrad * norm_inf(state.point.gradient))),
+            self.state.lam,
+        )
         last, cuts, steps = self.entry, 0, 0
         while cuts < T.rcuts and self.violation <= T.rrise * max(self.entry, T.rfloor):
             moved = self._step(merit, curved=cuts > 0 and steps == 0)
@@ -101,6 +106,8 @@ class Recovery:
         last_change = 0.0
         before, steps, curved, idle = math.inf, 0, True, 0
         while True:
+            self.newton.damping = max(self.newton.damping, T.prox * merit.mu)
+            damped = self.newton.damping > max(1e-8, T.prox * merit.mu)
             moved = self._step(merit, curved)
             steps += 1
             if self.violation <= T.rexit * self.entry:
@@ -109,17 +116,17 @@ class Recovery:
             change = abs(before - size) / size
             flat = change <= 1e-12 or change <= min(T.vflat, 0.5 * last_change)
             before, last_change = size, change
-            if (
-                (flat or not moved)
-                and curved
-                and violation_slope(self.run.model, self.state.point, self.state.lam)
-                <= STATIONARY_SLOPE
-            ):
-                return Status.INFEASIBLE
+            if (flat or not moved) and curved:
+                slope = violation_slope(self.run.model, self.state.point, self.state.lam)
+                # A damped step is short for another reason, so its flatness says little.
+                if slope <= STATIONARY_SLOPE * (1e-3 if damped else 1.0):
+                    return Status.INFEASIBLE
             least = 1e-9 * min(1.0, self.violation)
             idle = idle + 1 if (flat or not moved) and merit.mu <= least else 0
-            if self.run.diverged(self.state) or idle > 5 or steps > T.vsteps:
+            if self.run.diverged(self.state) or idle > 15 or steps > T.vsteps:
                 return Status.RECOVERY_FAILED
             curved = flat or not moved or self._is_centred(merit)
             if curved:
+                if not damped:
+                    self.newton.damping = 0.0
                 merit.mu = max(min(least, merit.mu), min(0.1 * merit.mu, merit.mu**1.5))

@@ -88,7 +88,7 @@ class Log:
             "Total number of equality constraints": equalities,
             "Total number of inequality constraints": model.m - equalities,
         }
-        lines = [f"This is meritlag {__version__}, method {options.method}.", ""]
+        lines = [f"This is meritlag {__version__}, method {options.algorithm}.", ""]
         lines += [f"{label:.<53}:{count:9d}" for label, count in sizes.items()]
         self._write(ITERATION_LEVEL, "\n".join([*lines, "", LEGEND, ""]))
 
