@@ -84,7 +84,7 @@ def conflicting_rows(at: Snapshot, forces: Forces) -> Indices:
         if np.count_nonzero(group) > MOST_ROWS:
             break
         left &= ~group
-        groups.append(trials.guilty(largest_first(size, group.nonzero()[0])))
+        groups.append(trials.guilty(largest_first(size, group.nonzero()[0]), certain=not groups))
     # In a long conflict the equalities are the model's physics; the limits are what can give.
     rank = np.round(size / norm_inf(size), 2) + (at.lbg < at.ubg)
     rest = largest_first(rank, left.nonzero()[0])

@@ -55,14 +55,19 @@ class Trials:
     def __init__(self, at: Snapshot):
         self._at, self._budget = at, BUDGET
 
-    def guilty(self, rows: Indices) -> Indices:
-        """Return those of the rows, given worst first, that belong to an irreducible conflict."""
-        if rows.size < 2:
+    def guilty(self, rows: Indices, certain: bool) -> Indices:
+        """Return those of the rows, given worst first, that belong to an irreducible conflict.
+
+        Unless it is certain that they hold one, they may only be slow to converge.
+        """
+        if certain and rows.size < 2:
             return rows
         system = Subsystem(self._at, rows)
         if system.variables.size > MOST_VARIABLES:
             return rows
         everyone = set(range(rows.size))
+        if not certain and self._conflicts(system, everyone) is False:
+            return rows[:0]
         core = set(everyone)
         for member in reversed(range(rows.size)):
             if len(core) > 1 and self._conflicts(system, core - {member}):

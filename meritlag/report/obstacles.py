@@ -6,7 +6,7 @@ import numpy as np
 
 from meritlag.arrays import Mask, Vector, clip, norm_inf
 from meritlag.report.snapshot import ON_LIMIT, Snapshot, largest_first
-from meritlag.report.wording import first_few
+from meritlag.report.wording import first_few, indented
 from meritlag.result import Iterate
 
 SHOWN = 3
@@ -26,7 +26,7 @@ def worst_residuals(at: Snapshot, last: Iterate, tol: float, sense: float) -> li
     rows = (violation > max(tol, NOTABLE * norm_inf(violation))).nonzero()[0]
     if rows.size:
         worst = first_few(largest_first(violation, rows), at.describe_violation, SHOWN)
-        lines.append(f"Worst rows: {'; '.join(worst)}.")
+        lines += ["Worst rows:", *indented(worst)]
     elif at.m:
         lines.append("The last point meets every row.")
 

@@ -157,7 +157,7 @@ def test_an_undefined_derivative_is_told_from_an_undefined_value():
 
 def test_limit_names_the_worst_row():
     result = solve([(1, A, 1), (1000, B**3, 1000)], x0=1, options={"max_iter": 0})
-    assert line_with(result, "Worst rows") == "Worst rows: g[1] is off by 999."
+    assert result.diagnosis.startswith("Worst rows:\n  g[1] is off by 999\nWorst dual")
     assert "max_iter" in result.diagnosis
     assert "Dependent" not in result.diagnosis
     assert "scaling" not in result.diagnosis
@@ -184,6 +184,11 @@ def test_a_kink_is_suspected_when_more_iterations_would_not_help():
     f = ca.fabs(A - 1) + 3 * ca.fabs(B) + C**2 + D**2
     result = solve([(0.3, A + B + C, 0.3)], f, x0=3, options={"max_iter": 200})
     assert "smooth" in result.diagnosis
+
+
+def test_a_wall_of_undefined_values_is_named():
+    result = solve([(0, B + C, 0)], A + ca.sqrt(A) + B**2 + D**2, x0=1, options={"max_iter": 15})
+    assert "bounds can prevent that:\n  the objective is nan at x[0] = -" in result.diagnosis
 
 
 class Unreachable(meritlag.Problem):

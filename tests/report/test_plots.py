@@ -112,10 +112,11 @@ def test_the_exact_surfaces_alone_are_lowest_at_the_solution(merit):
     latest = LatestSolve(by_nlpsol())
     model, y = latest.model(), np.r_[0, 0, latest.result.lam_g]
     around = [(np.cos(turn), np.sin(turn)) for turn in np.linspace(0, 2 * np.pi, 40)]
-    centre, *others = (
-        SURFACES[merit][1](model, PrimalDual(model, model.evaluate(x), y), 10.0)
-        for x in HS14.solution + 0.01 * np.array([(0, 0), *around])
-    )
+    with np.errstate(divide="ignore"):
+        centre, *others = (
+            SURFACES[merit][1](model, PrimalDual(model, model.evaluate(x), y), 10.0)
+            for x in HS14.solution + 0.01 * np.array([(0, 0), *around])
+        )
     assert centre == pytest.approx(HS14.objective)
     assert (centre < min(others)) == (merit not in ("objective", "quadratic"))
 
