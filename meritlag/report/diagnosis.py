@@ -63,7 +63,7 @@ def _findings(run: Run, status: Status, last: Iterate) -> Iterator[list[str]]:
         yield describe_conflict(at, last.lam_g)
         return
     if status is Status.UNBOUNDED:
-        yield _runaways(at)
+        yield _runaways(at, options.diverging_iterates_tol)
         return
     yield worst_residuals(at, last, options.tol, math.copysign(1.0, options.obj_scaling_factor))
     yield bad_scaling(at)
@@ -85,12 +85,18 @@ def _idle_iterations(history: list[Record]) -> int:
     return len(errors) - 1 - errors.index(min(errors))
 
 
-def _runaways(at: Snapshot) -> list[str]:
+def _runaways(at: Snapshot, diverged: float) -> list[str]:
     unstopped = np.isinf(np.where(at.x > 0, at.ubx, at.lbx))
     size = abs(at.x) * (unstopped if unstopped.any() else 1.0)
-    far = size >= min(RUNAWAY_SHARE * norm_inf(size), RUNAWAY_SIZE)
+    if norm_inf(size) > min(diverged, RUNAWAY_SIZE):
+        heading = "These variables run away:"
+        far = size >= min(RUNAWAY_SHARE * norm_inf(size), RUNAWAY_SIZE)
+    else:  # as with −exp(x), or a pole
+        heading = "The objective runs away, through these variables:"
+        size = abs(at.gradient) * (at.lbx < at.ubx)
+        far = size >= RUNAWAY_SHARE * norm_inf(size)
     variables = largest_first(size, far.nonzero()[0])
     return [
-        "These variables run away:",
+        heading,
         *indented(first_few(variables, lambda index: f"{at.variable(index)} = {at.x[index]:.3g}")),
     ]

@@ -67,7 +67,7 @@ CONFLICTS = {
     ),
     "a row that no point meets": ([(-INF, A**2 + B**2, -1), (5, A, 5)], {"x0": 1}, {"g[0]"}),
     "a steep row, which yields very little": (
-        [(20, 10 * A, INF), (-INF, A, 1), (0, A + B, 0)],
+        [(2e3, 1e3 * A, INF), (-INF, A / 1e3, 1e-3), (0, A + B, 0)],
         {},
         {"g[0]", "g[1]"},
     ),
@@ -131,10 +131,16 @@ def test_a_long_conflict_is_cut_short_and_starts_with_what_can_give():
 
 
 def test_unbounded_names_the_runaways_alone():
-    f = -(A**2) - B**2 + (C - 3e4) ** 2 + D**2
-    result = solve([(1, C + D, INF)], f, x0=1)
+    f = -(A**2) + (C - 3e4) ** 2 + D**2
+    result = solve([(0, A - 2 * B, 0)], f, x0=1)
     assert result.status is Status.UNBOUNDED
     assert named(result.diagnosis) == {"x[0]", "x[1]"}
+
+
+def test_an_objective_that_outruns_its_variable_names_that_variable():
+    result = solve([(1, C + D, INF)], -ca.exp(A) + B**2 + (C - 3e4) ** 2 + D**2, x0=1)
+    assert result.status is Status.UNBOUNDED
+    assert named(result.diagnosis) == {"x[0]"}
 
 
 def test_nan_names_the_row_and_its_variables():

@@ -40,7 +40,7 @@ def test_pyomo_external_function_that_raises():
     model.outflow = pyo.Constraint(expr=model.root(model.level) == 2)
     results = pyo.SolverFactory("meritlag").solve(model, load_solutions=False)
     assert "it raised ValueError" in str(results.solver.message)
-    assert "level = -30" in str(results.solver.message)
+    assert "outflow is nan at level = -30" in str(results.solver.message)
 
 
 def test_opti_exception_quotes_the_lines_that_conflict():
