@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 
 from casadi_bridge.errors import InputError
-from casadi_bridge.jacobian import sparse_jacobian
+from casadi_bridge.jacobian import sparse_jacobian, upper_hessian
 from casadi_bridge.oracle import INPUTS, OUTPUTS, expressions, is_symbolic
 from casadi_bridge.settings import JIT_OPTIONS, Settings, nested
 
@@ -78,8 +78,7 @@ class NlpFunctions:
         """(x, p, lam_f, lam_g) -> the upper triangle of the Lagrangian's Hessian."""
         if self._from_graph("nlp_hess_l"):
             inputs, gradient = self._lagrangian_gradient(0)
-            hessian = ca.jacobian(gradient, inputs[0], {"symmetric": True})
-            return self._lean("nlp_hessian", inputs, [ca.triu(hessian)])
+            return self._lean("nlp_hessian", inputs, [upper_hessian(gradient, inputs[0])])
         # A buffer skips options such as `print_in` and `dump_in` of the outermost Function.
         inputs = self._symbols()
         return ca.Function("nlp_hessian", inputs, self.named("nlp_hess_l").call(inputs))

@@ -1,4 +1,4 @@
-"""A sparse Jacobian that stays cheap when it has both dense rows and dense columns."""
+"""Jacobians and Hessians that stay cheap to build on the patterns where CasADi's own are not."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from meritlag.arrays import Indices, Mask
 
 # Below this many sweeps a plain Jacobian is cheap, and looking at its pattern first is not.
 FEW_SWEEPS = 64
+SAMPLED_ROWS = 32
 
 
 def entries(pattern: ca.Sparsity) -> tuple[Indices, Indices]:
@@ -32,6 +33,24 @@ def sparse_jacobian(g: Any, x: Any) -> Any:
             stacked = ca.vertcat(*(ca.jacobian(ca.vec(g)[rows.tolist()], x) for rows in parts))
             return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
     return ca.jacobian(g, x)
+
+
+def upper_hessian(gradient: Any, x: Any) -> Any:
+    """Return the upper triangle of d(gradient)/dx.
+
+    CasADi's colouring for symmetric patterns takes quartic time on dense ones, and its general one
+    cubic time. A sample of the rows tells which kind this is.
+    """
+    n = x.numel()
+    if n > FEW_SWEEPS:
+        sample = ca.vec(gradient)[np.linspace(0, n - 1, SAMPLED_ROWS, dtype=int).tolist()]
+        rows, _ = entries(ca.jacobian_sparsity(sample, x))
+        lengths = np.bincount(rows, minlength=SAMPLED_ROWS)
+        if lengths.mean() > n / 2 and isinstance(x, ca.SX) and x.is_column():
+            return ca.triu(ca.jtimes(gradient, x, ca.SX.eye(n)))
+        if np.quantile(lengths, 0.8) > FEW_SWEEPS:
+            return ca.triu(sparse_jacobian(gradient, x))
+    return ca.triu(ca.jacobian(gradient, x, {"symmetric": True}))
 
 
 def _long_rows(rows: Indices, columns: Indices, m: int) -> Mask | None:

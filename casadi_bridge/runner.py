@@ -120,7 +120,7 @@ class Runner:
             return options
         if options.print_level:
             print(f"{self.name}: the model has no second derivatives, so L-BFGS stands in.")
-        return replace(options, hessian="lbfgs")
+        return replace(options, hessian="lbfgs", step="direct")
 
     def _builds_parameter_gradient(self) -> bool:
         functions = self.problem.functions

@@ -15,7 +15,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from casadi_bridge.jacobian import sparse_jacobian
+from casadi_bridge.jacobian import sparse_jacobian, upper_hessian
 from casadi_bridge.oracle import expressions
 from casadi_bridge.settings import Settings
 from meritlag import Options
@@ -111,7 +111,7 @@ def _lagrangian_derivatives(oracle: ca.Function) -> tuple[ca.Function, ca.Functi
     lam_g = type(x).sym("lam_g", g.sparsity())
     lagrangian = f + ca.dot(lam_g, g)
     by_x, by_p = ca.gradient(lagrangian, x), ca.gradient(lagrangian, p)
-    matrices = [ca.jacobian(by_x, x, {"symmetric": True}), sparse_jacobian(g, x)]
+    matrices = [ca.triu2symm(upper_hessian(by_x, x)), sparse_jacobian(g, x)]
     return (
         ca.Function("kkt_gradient", [x, p, lam_g], [by_x, by_p, g]),
         ca.Function("kkt_matrices", [x, p, lam_g], matrices),

@@ -42,8 +42,11 @@ def main(solver_name="meritlag"):
     lower[0] = upper[0] = HANGING
     lower[-1] = upper[-1] = UPRIGHT
     force_limit = np.full(INTERVALS, MOST_FORCE)
+    # Swing back first. Without this hint a solver may settle for a single, costlier swing.
+    guess = np.zeros((INTERVALS + 1, 4))
+    guess[:, 1] = np.interp(np.linspace(0, 1, INTERVALS + 1), [0, 0.3, 1], [np.pi, 4.2, 0])
     solution = solver(
-        x0=np.append(np.linspace(HANGING, UPRIGHT, INTERVALS + 1), np.zeros(INTERVALS)),
+        x0=np.append(guess, np.zeros(INTERVALS)),
         lbx=np.append(lower, -force_limit),
         ubx=np.append(upper, force_limit),
         lbg=0,

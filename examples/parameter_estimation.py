@@ -27,7 +27,8 @@ def main(solver_name="meritlag"):
 
     theta, data = ca.MX.sym("theta", 3), ca.MX.sym("data", TIMES.size)
     nlp = {"x": theta, "p": data, "f": ca.sumsqr(simulate(theta) - data)}
-    solver = casadi_bridge.nlpsol("fit", solver_name, nlp)
+    # Only Ipopt needs min_lam: its tiny multipliers would make the slack bounds look active.
+    solver = casadi_bridge.nlpsol("fit", solver_name, nlp, {"min_lam": 1e-6})
     best = solver(x0=[0.5, 3, 0.5], p=data, lbx=[0, 1, 0], ubx=[3, 10, 1])["x"]
     estimate, slope = ca.Function("estimate", [data], [best, ca.jacobian(best, data)])(counts)
 

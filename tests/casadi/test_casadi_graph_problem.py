@@ -36,6 +36,16 @@ def test_hessian_and_its_product(kind, own_hessian):
     close(upper, np.triu(expected))
 
 
+@pytest.mark.parametrize(("kind", "n"), [(ca.SX, 70), (ca.MX, 70), (ca.SX, 200)])
+def test_hessian_with_a_dense_block(kind, n):
+    x, at = kind.sym("x", n), np.linspace(1, 2, n)
+    problem = GraphProblem({"x": x, "f": ca.sumsqr(x[:70]) ** 2 / 4 + ca.sumsqr(x)})
+    expected = 2 * np.eye(n)
+    expected[:70, :70] += 2 * np.outer(at[:70], at[:70]) + at[:70] @ at[:70] * np.eye(70)
+    upper = coo_array((problem.hessian(at, 1.0, np.zeros(0)), problem.hessian_pattern()))
+    close(upper.toarray(), np.triu(expected))
+
+
 def test_truncated_steps_need_no_hessian(monkeypatch):
     monkeypatch.setattr(NlpFunctions, "hessian", None)
     solver = quiet_solver(disc(), {"meritlag.step": "truncated"})

@@ -82,7 +82,6 @@ def test_failure_can_be_looked_into(opts, capsys):
     close(opti.solve().value(chord.x), [-1, 1])
 
 
-@pytest.mark.xfail(reason="not in the core yet")
 def test_exception_names_the_lines_at_fault():
     opti = casadi_bridge.Opti()
     x = opti.variable(2)

@@ -219,7 +219,6 @@ def test_limits(option, value, expected):
     assert solver.stats()["success"]
 
 
-@pytest.mark.xfail(reason="not in the core yet")
 def test_limited_memory_builds_no_hessian(monkeypatch):
     monkeypatch.setattr(NlpFunctions, "hessian", None)
     opts = {"hessian_approximation": "limited-memory", "limited_memory_max_history": 3}

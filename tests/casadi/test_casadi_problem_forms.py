@@ -164,7 +164,6 @@ class Sinh(ca.Callback):
 
 
 @pytest.mark.parametrize("step", ["direct", "truncated"])
-@pytest.mark.xfail(reason="not in the core yet")
 def test_model_without_second_derivatives(step):
     x, sinh = ca.MX.sym("x"), Sinh()
     solver = quiet_solver({"x": x, "f": (sinh(x) - 2) ** 2}, {"meritlag.step": step})

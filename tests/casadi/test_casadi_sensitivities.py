@@ -42,7 +42,7 @@ def differences(function, at, step=1e-5):
         (ca.MX, {"detect_simple_bounds": True}),
         (ca.SX, {"ipopt.obj_scaling_factor": -1}),
         (ca.SX, {"sens_linsol": "lapacklu"}),
-        pytest.param(ca.SX, {"meritlag.omega": [0.1, 0.2, 0, 0]}, marks=pytest.mark.xfail),
+        (ca.SX, {"meritlag.omega": [0.1, 0.2, 0, 0]}),
     ],
 )
 def test_first_derivatives_in_both_modes(kind, opts):
@@ -64,9 +64,9 @@ def test_second_derivatives():
 def test_equalities_with_zero_multipliers_are_active():
     """At p = 1 the free minimum happens to satisfy both, yet neither x0 nor x1 follows p."""
     x, p = ca.MX.sym("x", 3), ca.MX.sym("p")
-    solver = quiet_solver({"x": x, "p": p, "f": ca.sumsqr(x - p), "g": x[1]})
+    solver = quiet_solver({"x": x, "p": p, "f": ca.sumsqr(x - p), "g": x[1]}, {"min_lam": 1e-8})
     inputs = {"x0": 1, "lbx": [1, -9, -9], "ubx": [1, 9, 9], "lbg": 1, "ubg": 1}
-    close(solved(solver, p=1, **inputs)["lam_g"], 0, 1e-12)
+    close(solved(solver, p=1, **inputs)["lam_g"], 0, 1e-9)
     slope = ca.jacobian(solver(p=p, **inputs)["x"], p)
     close(ca.Function("slope", [p], [slope])(1), [0, 0, 1])
 

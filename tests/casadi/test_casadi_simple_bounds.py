@@ -52,7 +52,6 @@ def test_row_with_a_step_is_not_taken_for_a_line():
     close(solved(solver, x0=2, ubg=5)["x"], 3)
 
 
-@pytest.mark.xfail(reason="not in the core yet")
 def test_soft_rows_stay_rows():
     """x^2 / 2 + (1 - x)^2 / (2 omega) is least at 1 / (1 + omega)."""
     x = ca.SX.sym("x")

@@ -44,7 +44,6 @@ def test_stats_of_a_solve_inside_another_function():
     assert stats["return_status"] == "Infeasible_Problem_Detected"
 
 
-@pytest.mark.xfail(reason="not in the core yet")
 def test_diagnosis_uses_the_names_of_the_symbols():
     height, width = ca.SX.sym("height"), ca.SX.sym("width")
     solver = quiet_solver({"x": ca.vertcat(width, height), "f": width**2 - height})
