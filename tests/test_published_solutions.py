@@ -38,6 +38,21 @@ def test_default_method(solve, number):
     assert_published(PROBLEMS[number], *solve(PROBLEMS[number]))
 
 
+# Fletcher's penalty holds second derivatives, so it has no quasi-Newton form.
+VARIANTS = [("fletcher", "exact")] + [
+    (method, hessian)
+    for method in ("pdala", "alm", "penalty", "sqp")
+    for hessian in ("exact", "bfgs", "lbfgs")
+]
+
+
+@both_doors
+@pytest.mark.parametrize("number", [14, 65, 71, 77])
+@pytest.mark.parametrize(("method", "hessian"), VARIANTS)
+def test_every_method_and_hessian(solve, number, method, hessian):
+    assert_published(PROBLEMS[number], *solve(PROBLEMS[number], method=method, hessian=hessian))
+
+
 @both_doors
 def test_cusp_is_approached_as_closely_as_the_tolerance_allows(solve):
     # `acceptable_tol` admits a violation of 1e-6 in (1 - a)³ >= b, which moves a by 1e-2.

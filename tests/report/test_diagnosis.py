@@ -91,6 +91,20 @@ def test_infeasible_says_by_how_much(lbx, line):
     assert line in result.diagnosis
 
 
+@pytest.mark.parametrize("method", ["fletcher", "alm", "penalty", "sqp"])
+def test_every_method_gets_the_same_conflict(method):
+    rows = [(-INF, A**2 + B**2, 1), (3, A + B, INF), (1, A + C + D, 1), (-INF, C, 0)]
+    result = solve(rows, options={"method": method})
+    assert result.status is Status.INFEASIBLE
+    assert named(result.diagnosis) == {"g[0]", "g[1]"}
+
+
+def test_a_soft_row_is_never_blamed():
+    rows = [(2, A, INF), (-INF, A, 1), (50, A + B, 50), (-50, A + B, -50)]
+    result = solve(rows, options={"omega": [0, 0, 1, 1]})
+    assert named(result.diagnosis) == {"g[0]", "g[1]"}
+
+
 def test_infeasible_with_every_variable_fixed():
     result = solve([(0, A - B, 0), (5, C + D, 5)], lbx=1, ubx=1)
     assert named(result.diagnosis) == {"g[1]", "x[2]", "x[3]"}

@@ -78,6 +78,20 @@ def test_the_path_runs_from_the_start_to_the_solution(door, capsys):
     assert capsys.readouterr().out == ""
 
 
+@pytest.mark.parametrize(
+    ("options", "title"),
+    [
+        ({"method": "fletcher"}, "Fletcher's penalty"),
+        ({"method": "penalty"}, "Quadratic penalty"),
+        ({"method": "sqp"}, "ℓ1 penalty"),
+        ({"method": "sqp", "sqp_merit": "di_pillo_grippo"}, "Exact augmented Lagrangian"),
+        ({"omega": 1e-3}, "Augmented Lagrangian"),
+    ],
+)
+def test_the_contours_are_those_of_the_method(options, title):
+    assert plots.iterates(nlpsol(*HS14.casadi(), **options)).axes[0].get_title().startswith(title)
+
+
 def test_convergence_shows_the_history_and_its_phases():
     solver = by_nlpsol()
     history = solver.result().history
