@@ -37,7 +37,11 @@ def stationarity(problem, x, omega):
 
 def solve(nlp, inputs, **options):
     """Return x and the solver's statistics."""
-    settings = {"print_time": False, "meritlag": {"print_level": 0, **options}}
+    settings = {
+        "print_time": False,
+        "show_eval_warnings": False,
+        "meritlag": {"print_level": 0, **options},
+    }
     solver = casadi_bridge.nlpsol("soft", "meritlag", nlp, settings)
     return solver(**inputs)["x"].full().ravel(), solver.stats()
 

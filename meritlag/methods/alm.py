@@ -8,9 +8,6 @@ from meritlag.methods.subproblem import Subproblem
 from meritlag.result import Status
 from meritlag.run import Run
 
-# Neuenhofen's θ_λ: κ is cut until first-order updates lower the violation at this rate.
-RATE = 0.1
-
 
 class MultiplierMethod(OuterLoop):
     def tighten(self, progress: bool) -> None:
@@ -22,9 +19,6 @@ class MultiplierMethod(OuterLoop):
         second = subproblem.newton_multipliers() if wanted else None
         # The subproblem's own λ is the first-order update λ_E + r/κ.
         subproblem.estimate = subproblem.state.lam if second is None else second
-        slow = subproblem.violation > RATE * self.last_violation
-        if second is None and slow and not self.is_feasible_enough(slack=1.0):
-            self.cut_kappa()
 
 
 def alm(run: Run) -> Status:

@@ -25,6 +25,8 @@ PROGRESS = 0.5
 SMALLEST_KAPPA = 1e-20
 # Without progress μ falls only linearly.
 MU_CUT = 0.2
+# The small multipliers of many inactive rows add up, so μ may have to fall further than tol asks.
+MU_RESERVE = 1e-3
 # A subproblem that takes more steps is tightened unsolved.
 MOST_INNER_STEPS = 50
 # So many steps in a row without a gain end the run.
@@ -40,12 +42,12 @@ class OuterLoop(ABC):
         self.subproblem, self.run = subproblem, subproblem.run
         model, options = self.run.model, self.run.options
         tol = min(options.tol, options.compl_inf_tol)
-        self._least_mu = 0.1 * tol * abs(model.objective_scale / model.objective_factor)
+        self._final_mu = 0.1 * tol * abs(model.objective_scale / model.objective_factor)
         tol = min(options.tol, options.constr_viol_tol)
         self._least_violation = 0.1 * tol * min(1.0, smallest(model.row_scale))
         self._anchor, self._anchor_violation = subproblem.state, subproblem.violation
         """Where the present subproblem started."""
-        self.last_violation, self._stagnant, self._steps = math.inf, 0, 0
+        self._last_violation, self._stagnant, self._steps = math.inf, 0, 0
 
     @abstractmethod
     def tighten(self, progress: bool) -> None:
@@ -57,7 +59,7 @@ class OuterLoop(ABC):
     def is_feasible_enough(self, slack: float) -> bool:
         """Say whether the violation is within `slack` times μ, or in the end within tol."""
         mu = self.subproblem.mu
-        bar = slack * mu if mu > self._least_mu else self._least_violation
+        bar = slack * mu if mu > self._final_mu else self._least_violation
         return self.subproblem.violation <= bar
 
     def solve(self) -> Status:
@@ -72,7 +74,7 @@ class OuterLoop(ABC):
                     return Status.INFEASIBLE
                 self._next_subproblem(finished=self._steps < MOST_INNER_STEPS)
             before, iterates = subproblem.state.point, len(run.history)
-            fresh = options.second_order and not self._steps and self.last_violation < math.inf
+            fresh = options.second_order and not self._steps and self._last_violation < math.inf
             gained = subproblem.step(curved=fresh or options.line_search == "curvilinear")
             self._steps, idle = self._steps + 1, 0 if gained else idle + 1
             if len(run.history) > iterates:
@@ -83,15 +85,20 @@ class OuterLoop(ABC):
 
     def _next_subproblem(self, finished: bool) -> None:
         subproblem, violation = self.subproblem, self.subproblem.violation
-        progress = violation <= PROGRESS * self.last_violation or self.is_feasible_enough(ACCURACY)
-        stagnant = not progress and violation > 0.99 * self.last_violation
+        progress = violation <= PROGRESS * self._last_violation or self.is_feasible_enough(ACCURACY)
+        stagnant = not progress and violation > 0.99 * self._last_violation
         self._stagnant = self._stagnant + 1 if stagnant else 0
         if finished:
-            mu = lowered(subproblem.mu) if progress else MU_CUT * subproblem.mu
-            subproblem.mu = max(self._least_mu, mu)
+            subproblem.mu = self._next_mu(progress)
         self.tighten(progress)
         self._anchor, self._anchor_violation = subproblem.state, violation
-        self.last_violation, self._steps, subproblem.newton.damping = violation, 0, 0.0
+        self._last_violation, self._steps, subproblem.newton.damping = violation, 0, 0.0
+
+    def _next_mu(self, progress: bool) -> float:
+        mu, final = self.subproblem.mu, self._final_mu
+        if mu > final:
+            return max(final, lowered(mu) if progress else MU_CUT * mu)
+        return max(MU_RESERVE * final, MU_CUT * mu) if self.is_feasible_enough(1.0) else mu
 
     def _has_run_away(self) -> bool:
         subproblem, state = self.subproblem, self.subproblem.state

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.arrays import EPSILON, Vector, largest, norm_inf
-from meritlag.interior import Interior
+from meritlag.interior import Interior, State
 from meritlag.merit.augmented import AugmentedLagrangian
 from meritlag.methods.augmented_step import augmented_step
 from meritlag.methods.barrier import centring_error, dual_scale
@@ -25,6 +25,8 @@ WARM_START = 1e-3, 1e-5, 1e-5
 # A subproblem is solved to this multiple of μ, and its rows to this share of the violation.
 ACCURACY = 10.0
 ROW_ACCURACY = 0.1
+# A change of the merit function below this share of it may be the model's rounding error.
+NOISE = 1e-12
 # Stands for κ = 0 in the second-order update, in case the rows are dependent.
 REGULARIZATION = 1e-8
 # That update is trusted if the bounds allow this share of its step, and λ grows at most so much.
@@ -48,6 +50,7 @@ class Subproblem:
         else:
             self.state = centred_state(interior, point, push)
         self.estimate = self.state.lam
+        self._in_noise = False
         self._record(Move())
 
     def _interior(self) -> Interior:
@@ -85,12 +88,37 @@ class Subproblem:
     def step(self, curved: bool) -> bool:
         """Take a Newton step, if one descends; say whether it gained more than rounding."""
         merit, before = self.merit(), self.state
-        if (outcome := augmented_step(self.newton, merit, before, curved)) is None:
-            return False
-        self.state, move = outcome
-        self._record(move)
+        if self._in_noise and self._contracts(merit):
+            return True
+        if (outcome := augmented_step(self.newton, merit, before, curved)) is not None:
+            self.state, move = outcome
+            self._record(move)
         value = merit.value(before)
-        return value - merit.value(self.state) > 4 * EPSILON * abs(value)
+        gain = value - merit.value(self.state)
+        self._in_noise = gain <= NOISE * max(1.0, abs(value))
+        return gain > 4 * EPSILON * abs(value)
+
+    def _contracts(self, merit: AugmentedLagrangian) -> bool:
+        """Where the merit function cannot judge, take a whole step that halves the residual."""
+
+        def size(state: State) -> float:
+            parts = norm_inf(state.dual), norm_inf(merit.rows(state))
+            return max(*parts, centring_error(state, self.mu))
+
+        newton, state = self.newton, self.state
+        newton.linearize(state)
+        if not newton.factor(merit.kappa, 0.0):
+            return False
+        step = newton.resolve(self.mu, merit.rows(state))
+        if step is None or (trial := newton.along(step, step.longest)) is None:
+            return False
+        value = merit.value(state)
+        level = abs(merit.value(trial) - value) <= 100 * NOISE * max(1.0, abs(value))
+        if not (level and size(trial) < 0.5 * size(state)):
+            return False
+        self.state = trial
+        self._record(step.move(step.longest, 1))
+        return True
 
     def leave_saddle(self) -> bool:
         """Step along negative curvature, if there is any."""
