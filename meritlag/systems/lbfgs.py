@@ -21,6 +21,9 @@ from meritlag.linalg.sparse import Pattern
 from meritlag.model import Model, Point
 from meritlag.systems.secants import Difference, SecantSystem, analysed_once
 
+# The factorisation costs 4k² multiplications for each variable, so a longer one never pays.
+LONGEST_HISTORY = 100
+
 
 def _bordered(jacobian: Pattern, k: int) -> KktMatrix:
     m, n = jacobian.shape
@@ -38,7 +41,7 @@ def _bordered(jacobian: Pattern, k: int) -> KktMatrix:
 class LbfgsSystem(SecantSystem):
     def __init__(self, model: Model, history: int):
         super().__init__(model)
-        self._k = k = history
+        self._k = k = min(history, LONGEST_HISTORY)
         self._matrix = analysed_once(
             model.reduction, f"lbfgs {k}", lambda: _bordered(model.jacobian, k)
         )
