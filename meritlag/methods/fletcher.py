@@ -18,7 +18,7 @@ from meritlag.methods.interior_newton import with_safe_duals
 from meritlag.methods.line_search import Accepted, backtrack
 from meritlag.methods.linear_rows import LinearRows
 from meritlag.methods.restoration import with_restoration
-from meritlag.methods.runaway import is_unbounded
+from meritlag.methods.runaway import far_along, is_unbounded
 from meritlag.methods.start import centred_state, inside_start, warm_state
 from meritlag.methods.violation import violation_slope
 from meritlag.result import Status
@@ -32,6 +32,10 @@ FIRST_RADIUS = 100.0
 LEAST_FRACTION = 0.99
 MOST_TRIALS = 25
 MOST_FAILURES = 5
+# Steps in a row that may leave a violation as it is, to within the share below.
+MOST_IDLE, IDLE_SHARE = 10, 1e-6
+# Steps that a solved problem may take so that its inactive multipliers can be 0.
+SPARE_STEPS = 3
 LARGEST_DELTA_SQUARED = 1e20
 # Where the violation's slope is below this, ρ grows with every step that gains nothing.
 FLAT_SLOPE = 1e-2
@@ -70,7 +74,7 @@ class FletcherSolve:
         self.newton = FletcherNewton(self.phi, self.parameters, system)
         self.radius = FIRST_RADIUS * max(1.0, norm_inf(state.w))
         self._linear = LinearRows(model, point) if options.fletcher_explicit_linear else None
-        self._failures = 0
+        self._failures, self._idle, self._spare_steps = 0, 0, SPARE_STEPS
         self._settle(state)
 
     def solve(self) -> Status:
@@ -95,6 +99,10 @@ class FletcherSolve:
                 self._failures, move = self._failures + 1, Move()
                 phi.delta_squared *= 100
                 self._settle(state)
+            if (far := far_along(run, state.point, phi.state.point)) is not None:
+                far_pair = Pair(far, pair.y)
+                run.record("fletcher", far_pair, inf_pr, inf_du, phi.mu, Move(norm_inf(far.x)))
+                return Status.UNBOUNDED
 
     def _settle(self, state: State) -> None:
         """Make the state φ's own, with a larger δ if it must be."""
@@ -107,7 +115,8 @@ class FletcherSolve:
 
     def _is_trapped(self) -> bool:
         state = self.phi.state
-        return self.phi.rho * norm_inf(state.r) > DOMINANT_FORCE and self._is_flat(state)
+        dominant = self.phi.rho * norm_inf(state.r) > DOMINANT_FORCE
+        return self._idle > MOST_IDLE or (dominant and self._is_flat(state))
 
     def _is_flat(self, state: State) -> bool:
         return violation_slope(self.run.model, state.point) < FLAT_SLOPE
@@ -129,13 +138,17 @@ class FletcherSolve:
     def _best_pair(self) -> Pair:
         """σc pollutes λ unless δ dominates, so try both; prefer inactive multipliers of 0."""
         phi, run = self.phi, self.run
-        pairs = [
-            self._pair(lam, reach)
+        estimates = phi.plain, phi.lam + phi.sigma * phi.v + phi.rho * phi.state.r
+        clean, full = (
+            min((self._pair(lam, reach) for lam in estimates), key=lambda p: run.residuals(p).error)
             for reach in (1.0, math.inf)
-            for lam in (phi.plain, phi.lam + phi.sigma * phi.v + phi.rho * phi.state.r)
-        ]
-        solved = (pair for pair in pairs if run.residuals(pair).solved(run.options))
-        return next(solved, None) or min(pairs, key=lambda pair: run.residuals(pair).error)
+        )
+        if run.residuals(clean).solved(run.options):
+            return clean
+        if run.residuals(full).solved(run.options) and self._spare_steps:
+            self._spare_steps -= 1
+            return clean
+        return full
 
     def _lower_mu(self, error: float) -> None:
         phi = self.phi
@@ -186,7 +199,10 @@ class FletcherSolve:
             after = phi.state = with_safe_duals(found.state, phi.mu)
             phi.centre = phi.plain
             move = Move(norm_inf(proposal.d), proposal.shift, length, length, found.trials)
-        if norm_inf(after.r) > 0.99 * norm_inf(before.r) and self._is_flat(after):
+        old, new = norm_inf(before.r), norm_inf(after.r)
+        idle = new > self.run.options.constr_viol_tol and abs(new - old) < IDLE_SHARE * old
+        self._idle = self._idle + 1 if idle else 0
+        if new > 0.99 * old and self._is_flat(after):
             self.parameters.raise_rho(max(1.0, 3 * phi.rho), after)
         if self.parameters.update_delta(after, length, proposal.reach) or found is None:
             self._settle(after)

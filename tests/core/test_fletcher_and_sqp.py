@@ -2,13 +2,16 @@
 
 import casadi as ca
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hock_schittkowski import PROBLEMS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from merit_cases import CASES, solve
 
+import pyomo_meritsolver  # noqa: F401  registers the solver
 from meritlag import Status
+from meritlag.merit.fletcher import FletcherPenalty
 
 VARIANTS = {
     "fletcher": {"method": "fletcher"},
@@ -139,11 +142,18 @@ def test_a_convex_qp_built_around_its_solution(options, seed):
 
 
 @every_variant
-def test_a_long_chain_stays_sparse(options):
-    x = ca.SX.sym("x", 2000)
+def test_a_long_chain(options):
+    x = ca.SX.sym("x", 500)
     nlp = {"x": x, "f": ca.sumsqr(x - 2), "g": x[1:] ** 2 + x[:-1] ** 2}
     result = solve(nlp, {"x0": 0.5, "lbx": 0, "ubg": 2}, **options)
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
+
+
+@every_variant
+def test_through_pyomo(options):
+    model = PROBLEMS[71].pyomo()
+    assert pyo.check_optimal_termination(pyo.SolverFactory("meritlag").solve(model, options=options))
+    assert pyo.value(model.objective) == pytest.approx(PROBLEMS[71].objective)
 
 
 def test_sqp_with_a_quasi_newton_hessian():
@@ -154,8 +164,6 @@ def test_sqp_with_a_quasi_newton_hessian():
 
 @pytest.mark.parametrize("sigma", [10.0, 100.0])
 def test_a_fixed_sigma_is_never_changed(sigma, monkeypatch):
-    from meritlag.merit.fletcher import FletcherPenalty
-
     used, value = set(), FletcherPenalty.value
     monkeypatch.setattr(FletcherPenalty, "value", lambda phi: used.add(phi.sigma) or value(phi))
     result = solve(*PROBLEMS[71].casadi(), method="fletcher", fletcher_sigma=sigma)

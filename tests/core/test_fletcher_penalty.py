@@ -35,7 +35,7 @@ def gradient(phi):
 
 @cache
 def solution(name):
-    """Return the state at the solution, and a basis of the entries of w that are off their limits."""
+    """Return the state at the solution, and a basis of the entries of w off their limits."""
     nlp, inputs = CASES[name].casadi()
     result, model = solve(nlp, inputs, tol=1e-12), model_of(nlp, inputs)
     assert result.f == pytest.approx(CASES[name].objective, rel=1e-6)

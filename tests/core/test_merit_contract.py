@@ -3,6 +3,7 @@
 Each entry of CONTRACTS returns the function's value along a path, and the slope that it claims.
 """
 
+import copy
 import importlib
 import inspect
 import pkgutil
@@ -17,6 +18,7 @@ import meritlag.merit
 from meritlag.merit.augmented import AugmentedLagrangian
 from meritlag.merit.barrier_lg import BarrierLG, Terms
 from meritlag.merit.di_pillo_grippo import DiPilloGrippo
+from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.merit.l1 import L1
 from meritlag.merit.lg import LG, PrimalDual
@@ -102,6 +104,18 @@ def barrier_lg(model, state, rng):
 def augmented_lagrangian(model, state, rng):
     kappa, estimate = rng.uniform(0.1, 1, model.m), rng.standard_normal(model.m)
     return along_newton_step(AugmentedLagrangian(MU, kappa, estimate), state)
+
+
+@contract(ExponentialLagrangian)
+def exponential_lagrangian(model, state, rng):
+    limits = RowLimits.of(model.lower[model.n :], model.upper[model.n :])
+    held = copy.copy(model)  # it wants states without slacks, so hold every row at its limit
+    held.upper = np.concatenate((model.upper[: model.n], model.lower[model.n :]))
+    state, estimate = random_state(held, rng), 10 * rng.standard_normal(model.m)
+    merit = ExponentialLagrangian(MU, 5.0, estimate, limits, state)
+    # As in the method, a row whose penalty is flat has its force for a multiplier.
+    lam = np.where(merit.kappa > 1e4, merit.forces(state), state.lam)
+    return along_newton_step(merit, state.with_duals(lam, state.z))
 
 
 @contract(FletcherPenalty)
