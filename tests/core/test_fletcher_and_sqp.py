@@ -152,7 +152,9 @@ def test_a_long_chain(options):
 @every_variant
 def test_through_pyomo(options):
     model = PROBLEMS[71].pyomo()
-    assert pyo.check_optimal_termination(pyo.SolverFactory("meritlag").solve(model, options=options))
+    assert pyo.check_optimal_termination(
+        pyo.SolverFactory("meritlag").solve(model, options=options)
+    )
     assert pyo.value(model.objective) == pytest.approx(PROBLEMS[71].objective)
 
 
