@@ -8,6 +8,7 @@ from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, get_infeasible_results
@@ -15,7 +16,7 @@ from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_meritsolver.common import SolverMixin
+from pyomo_meritsolver.common import NAME, SolverMixin
 
 if TYPE_CHECKING:
     from meritlag.arrays import Vector
@@ -34,19 +35,25 @@ class Meritlag(SolverMixin, SolverBase):
         timestamp, start = datetime.now(timezone.utc), time.perf_counter()
         config = self.config(value=kwds, preserve_implicit=True)
         StaleFlagManager.mark_all_as_stale()
-        outcome = self._session.solve(
-            model,
-            config.solver_options.value(),
-            always_scale=True,
-            time_limit=config.time_limit,
-            streams=config.tee,
-        )
+        timer = config.timer or HierarchicalTimer()
+        timer.start(NAME)
+        try:
+            outcome = self._session.solve(
+                model,
+                config.solver_options.value(),
+                always_scale=True,
+                time_limit=config.time_limit,
+                streams=config.tee,
+            )
+        finally:
+            timer.stop(NAME)
         if outcome.result is None:
             results = get_infeasible_results(model, self, config, outcome.message)
         else:
             results = self._results(model, config, outcome)
         results.solver_log = outcome.log
         results.extra_info.message = outcome.message
+        results.timing_info.timer = timer
         results.timing_info.start_timestamp = timestamp
         results.timing_info.wall_time = time.perf_counter() - start
         return results

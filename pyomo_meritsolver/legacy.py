@@ -6,7 +6,7 @@ import logging
 import re
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import Bunch
@@ -108,7 +108,12 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         return solution
 
     def _wants(self, suffix: str) -> bool:
-        return any(wanted == suffix or re.match(wanted, suffix) for wanted in self._suffixes or ())
+        """Pyomo lists patterns such as ".*" among the names of the model's own suffixes."""
+        for wanted in self._suffixes or ():
+            with suppress(re.error):
+                if re.match(wanted, suffix):
+                    return True
+        return False
 
 
 def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:

@@ -205,13 +205,20 @@ def test_keywords_about_files_are_accepted_and_others_refused(tmp_path, monkeypa
         solve(hs71(), warmstart=True)
 
 
+def test_the_new_interface_works_through_the_legacy_factory(capsys):
+    m = hs71()
+    results = pyo.SolverFactory("meritlag_v2").solve(m, options={"tol": 1e-9}, report_timing=True)
+    pyo.assert_optimal_termination(results)
+    assert values(*m.x.values()) == near(HS71_X)
+    assert "meritlag" in capsys.readouterr().out
+
+
 def test_the_solver_objects_describe_themselves():
     solver = legacy_solver()
     assert solver.available() and new_solver().available()
     assert [type(part) for part in solver.version()] == [int] * 4
     assert solver.has_capability("quadratic_constraint")
     assert not any(map(solver.has_capability, ["integer", "sos1", "sos2"]))
-    assert isinstance(pyo.SolverFactory("meritlag_v2"), pyomo_meritsolver.Meritlag)
     assert not isinstance(pyo.SolverFactory("ipopt"), pyomo_meritsolver.LegacyMeritlag)
     with pytest.raises(RuntimeError, match="no result yet"):
         solver.result()

@@ -14,6 +14,9 @@ from pyomo_support import legacy_solver, near, new_solver, projection, solve
 class Mystery(NumericExpression):
     args = ()
 
+    def __init__(self):
+        pass
+
     def nargs(self):
         return 0
 

@@ -3,7 +3,17 @@
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from pyomo_support import HS71_X, add_suffixes, hs71, legacy_solver, near, new_solver, solve, values
+from pyomo_support import (
+    HS71_X,
+    add_suffixes,
+    hs71,
+    legacy_solver,
+    near,
+    new_solver,
+    projection,
+    solve,
+    values,
+)
 
 USER_SCALING = {"nlp_scaling_method": "user-scaling"}
 
@@ -38,10 +48,13 @@ def test_each_multiplier_is_the_slope_of_the_optimum_in_its_limit(interface, sen
     assert [sign * m.ipopt_zU_out[x] for x in m.x.values()] == near([0, 0, 0, 0, -8, 0])
 
 
-def test_suffixes_can_be_asked_for_by_keyword():
-    results = legacy_solver().solve(hs71(), suffixes=["dual"], load_solutions=False)
-    duals = [entry["Dual"] for entry in results.solution(0).constraint.values()]
-    assert duals == near([0.5522937, -0.1614686])  # From Ipopt's solution of the same model.
+@pytest.mark.parametrize("pattern", ["dual", ".*"])
+def test_suffixes_can_be_asked_for_by_keyword(pattern):
+    """A disc with r² = b leaves the cost (5 - sqrt(b))², whose slope at b = 1 is -4."""
+    m = projection()
+    add_suffixes(m, "no pattern (")
+    results = legacy_solver().solve(m, suffixes=[pattern], load_solutions=False)
+    assert [entry["Dual"] for entry in results.solution(0).constraint.values()] == near([-4])
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])

@@ -73,7 +73,7 @@ def test_gdpopt_finds_the_best_of_three_discs(algorithm, settings):
             [(m.x - a) ** 2 + (m.y - b) ** 2 <= 1, m.x <= a + 1, m.y <= b + 1] for a, b in centres
         ]
     )
-    m.gain = pyo.Objective(expr=3 * m.x + 4 * m.y, sense=pyo.maximize)
+    m.cost = pyo.Objective(expr=-3 * m.x - 4 * m.y)
     results = pyo.SolverFactory(f"gdpopt.{algorithm}").solve(m, **settings)
     assert results.solver.termination_condition == "optimal"
     assert values(m.x, m.y) == near([3.6, 4.8], 1e-5)
