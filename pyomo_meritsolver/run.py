@@ -138,8 +138,9 @@ class Run:
         for index in np.flatnonzero(((body < lower) | (body > upper)) & ~soft):
             violation = max(lower[index] - body[index], body[index] - upper[index])
             # Relative to its terms, as the solver's test is on a scaled row.
-            size = max(1.0, constants.magnitude(slots[index, 1]))
-            if not violation <= min(options.tol * size, options.constr_viol_tol):
+            factor = self.scaling.constant_rows[index]
+            size = max(1.0, factor * constants.magnitude(slots[index, 1]))
+            if not factor * violation <= min(options.tol * size, options.constr_viol_tol):
                 faults.append(
                     f"{name_of(translation.constant_rows[index])} has no free variable and is "
                     f"violated by {violation:.3g}."

@@ -31,6 +31,7 @@ class Scaling:
             1.0 if objective is None else factors([objective])[0] * int(objective.sense)
         )
         self.rows = factors(translation.rows)
+        self.constant_rows = factors(translation.constant_rows)
         # Powers of two scale without rounding, so bounds hold exactly in both units. Rounding a
         # factor down can only tighten the tolerances.
         self.variables = np.ldexp(0.5, np.frexp(factors(translation.variables))[1])

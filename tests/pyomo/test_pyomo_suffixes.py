@@ -93,6 +93,9 @@ def test_tolerances_apply_to_scaled_rows():
     m = tiny_row()
     new_solver().solve(m)
     assert m.unit.x.value == near(2)
+    m.unit.x.fix(1)
+    report = legacy_solver().solve(m, options=USER_SCALING).solver
+    assert report.termination_condition == "infeasible"
 
 
 def test_the_legacy_interface_scales_only_when_told_to():
@@ -135,3 +138,29 @@ def tug_of_war():
 def test_omega_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match="2 numbers, but the model has 4 active constraints"):
         solve(tug_of_war(), options={"omega": [1, 1]})
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("way", ["suffix", "list", "option and suffix"])
+def test_omega_softens_rows_in_the_models_own_units(way, sense):
+    """x²/2 + x²/(2 * 0.5) + (x - 3)²/(2 * 0.25) is least at 12/7."""
+    m = tug_of_war()
+    m.cost.expr, m.cost.sense = int(sense) * m.cost.expr, sense
+    add_suffixes(m, "omega", "scaling_factor", direction=pyo.Suffix.EXPORT)
+    m.scaling_factor.update([(m.left, 30), (m.cost, 0.2)])
+    omega, entries = {
+        "suffix": (0, {m.left: 0.5, m.right: 0.25}),
+        "list": ([0.5, 9, 0.25, 0], {}),
+        "option and suffix": (0.5, {m.right: 0.25, m.hard: 0}),
+    }[way]
+    m.omega.update(entries)
+    result = solve(m, options=USER_SCALING | {"omega": omega}).result()
+    assert values(m.x, m.y) == near([12 / 7, 12 / 7])
+    assert result.f == near(pyo.value(m.cost))
+
+
+def test_a_soft_row_without_a_free_variable_may_be_violated():
+    m = tug_of_war()
+    m.x.fix(1)
+    solve(m, options={"omega": 1})
+    assert m.y.value == near(0.5)
