@@ -1,6 +1,6 @@
 """Measure soft rows: minimise f + |violation|² / (2 omega), and check each answer from x alone.
 
-python -m benchmarks.soft_rows overdetermined    a problem set, or a folder of problem files
+python -m benchmarks.soft_rows overdetermined    omega = 1, on a set or a folder of problem files
 python -m benchmarks.soft_rows                   iterations beside the penalty method's
 """
 
@@ -46,7 +46,7 @@ def solve(nlp, inputs, **options):
     return solver(**inputs)["x"].full().ravel(), solver.stats()
 
 
-def score(source, only, omega, limit):
+def score(source, only, limit, omega=1.0):
     solved = false_successes = count = 0
     for name, path in problem_files(source, only).items():
         problem = Problem.load(path)
@@ -92,14 +92,13 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("source", nargs="?", help="a problem set, or a folder of *.json.gz")
-    parser.add_argument("--omega", type=float, default=1.0)
     parser.add_argument("--only", default="", help="a regular expression for the problems' names")
     parser.add_argument("--limit", type=float, default=20, help="seconds for one problem")
     arguments = parser.parse_args()
     if arguments.source is None:
         compare()
     else:
-        score(arguments.source, arguments.only, arguments.omega, arguments.limit)
+        score(arguments.source, arguments.only, arguments.limit)
 
 
 if __name__ == "__main__":

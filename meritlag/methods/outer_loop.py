@@ -29,32 +29,43 @@ MU_CUT = 0.2
 MU_RESERVE = 1e-3
 # A subproblem that takes more steps is tightened unsolved.
 MOST_INNER_STEPS = 50
-# So many steps in a row without a gain end the run.
+# So many steps in a row without a gain or a cut of κ end the run.
 MOST_IDLE_STEPS = 20
 # A subproblem counts as unbounded once f falls while the violation grows by this factor.
 RUNAWAY = 100.0
 # With κ below this share of the violation, the objective no longer holds the rows back.
 NEGLIGIBLE_KAPPA = 1e-8
+# Inconsistent soft rows have multipliers near 1/ω, which would unbalance the KKT matrix.
+LARGEST_SOFT_FORCE = 1e4
+OBJECTIVE_CUT = 2.0**-7
 
 
 class OuterLoop(ABC):
     def __init__(self, subproblem: Subproblem):
         self.subproblem, self.run = subproblem, subproblem.run
         model, options = self.run.model, self.run.options
-        tol = min(options.tol, options.compl_inf_tol)
-        self._final_mu = 0.1 * tol * abs(model.objective_scale / model.objective_factor)
         tol = min(options.tol, options.constr_viol_tol)
         self._least_violation = 0.1 * tol * min(1.0, smallest(model.row_scale))
+        omega = subproblem.omega
+        self._least_kappa = min(SMALLEST_KAPPA, KAPPA_CUT**3 * smallest(omega[omega > 0]))
         self._anchor, self._anchor_violation = subproblem.state, subproblem.violation
         """Where the present subproblem started."""
+        self._may_rescale = model.omega is not None
+        """Not once the run keeps an acceptable iterate, which is in the present scale."""
         self._last_violation, self._stagnant, self._steps = math.inf, 0, 0
+
+    @property
+    def _final_mu(self) -> float:
+        model, options = self.run.model, self.run.options
+        tol = min(options.tol, options.compl_inf_tol)
+        return 0.1 * tol * abs(model.objective_scale / model.objective_factor)
 
     @abstractmethod
     def tighten(self, progress: bool) -> None:
         """Set the next subproblem's κ and λ_E, knowing whether the violation fell enough."""
 
     def cut_kappa(self) -> None:
-        self.subproblem.kappa = max(SMALLEST_KAPPA, KAPPA_CUT * self.subproblem.kappa)
+        self.subproblem.kappa = max(self._least_kappa, KAPPA_CUT * self.subproblem.kappa)
 
     def is_feasible_enough(self, slack: float) -> bool:
         """Say whether the violation is within `slack` times μ, or in the end within tol."""
@@ -67,6 +78,7 @@ class OuterLoop(ABC):
         status, idle = self._verdict(), 0
         while status is None:
             run.check_limits()
+            kappa = subproblem.kappa
             if self._has_run_away():
                 self._retreat()
             elif idle or self._steps >= MOST_INNER_STEPS or subproblem.is_solved():
@@ -76,7 +88,8 @@ class OuterLoop(ABC):
             before, iterates = subproblem.state.point, len(run.history)
             fresh = options.second_order and not self._steps and self._last_violation < math.inf
             gained = subproblem.step(curved=fresh or options.line_search == "curvilinear")
-            self._steps, idle = self._steps + 1, 0 if gained else idle + 1
+            self._steps += 1
+            idle = 0 if gained else 1 if subproblem.kappa < kappa else idle + 1
             if len(run.history) > iterates:
                 status = self._verdict() or self._unbounded(before)
             if status is None and idle > MOST_IDLE_STEPS:
@@ -91,6 +104,9 @@ class OuterLoop(ABC):
         if finished:
             subproblem.mu = self._next_mu(progress)
         self.tighten(progress)
+        lam = subproblem.state.lam
+        if self._may_rescale and norm_inf(lam[subproblem.omega > 0]) > LARGEST_SOFT_FORCE:
+            subproblem.scale_objective(OBJECTIVE_CUT)
         self._anchor, self._anchor_violation = subproblem.state, violation
         self._last_violation, self._steps, subproblem.newton.damping = violation, 0, 0.0
 
@@ -111,7 +127,7 @@ class OuterLoop(ABC):
     def _retreat(self) -> None:
         """Start the subproblem again with a larger penalty."""
         subproblem = self.subproblem
-        if subproblem.kappa <= SMALLEST_KAPPA:
+        if subproblem.kappa <= self._least_kappa:
             raise Stopped(Status.STALLED)
         self.cut_kappa()
         subproblem.state, self._steps, subproblem.newton.damping = self._anchor, 0, 0.0
@@ -149,6 +165,8 @@ class OuterLoop(ABC):
                 self._clear_inactive_multipliers()
                 return status
             self.cut_kappa()  # in case only the subproblem had a saddle here
+        if self._may_rescale and run.is_near(subproblem.error()):
+            self._may_rescale = not run.residuals(subproblem.state).acceptable(run.options)
         return None
 
     def _leaves_saddle(self) -> bool:

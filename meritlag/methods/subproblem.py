@@ -64,6 +64,16 @@ class Subproblem:
         """Return what the outer loop drives to 0."""
         return self.state.r - self.omega * self.state.lam
 
+    def scale_objective(self, factor: float) -> None:
+        """Scale f, and with it the multipliers and the penalties. μ stays as it is."""
+        model, state = self.run.model, self.state
+        point = model.rescaled(state.point, factor * model.objective_scale, model.row_scale.copy())
+        lam, z = factor * state.lam, factor * state.z
+        self.state = State(state.interior, point, state.w, lam, z, state.gap)
+        self.kappa, self.omega = self.kappa / factor, self.omega / factor
+        self.estimate = factor * self.estimate
+        self.run.return_to(self.state)
+
     def measure(self) -> None:
         self.violation, self._inf_du = norm_inf(self.residual()), norm_inf(self.state.dual)
         self._scale = dual_scale(self.state)

@@ -4,6 +4,7 @@ import pytest
 from hock_schittkowski import PROBLEMS
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import least_squares
 
 import meritlag
 from benchmarks import soft_rows
@@ -97,3 +98,18 @@ def test_the_benchmarks_check_knows_a_stationary_point():
     assert soft_rows.stationarity(problem, np.array([2.5, 4]), omega=0.5) == 0
     for wrong in ([3, 4], [2.5, 3], [2.5, 5]):
         assert soft_rows.stationarity(problem, np.array(wrong), omega=0.5) > 0.1
+
+
+@both_methods
+def test_steep_inconsistent_rows_with_a_tiny_omega_give_the_least_squares_fit(method):
+    times = np.linspace(80, 760, 14)
+
+    def curve(height, rate, times=times):
+        return height * (1 - (1 + rate * times / 2) ** -2)
+
+    data = curve(340, 4e-4) + 0.1 * np.sin(times)
+    fit = least_squares(lambda v: curve(*v) - data, [340, 4e-4], x_scale="jac", xtol=1e-14).x
+    nlp = {"x": x, "f": 0, "g": curve(x[0], x[1], ca.DM(times))}
+    result = solve(nlp, {"x0": [500, 1e-4], "lbg": data, "ubg": data}, method=method, omega=1e-10)
+    assert result.success
+    assert result.x == pytest.approx(fit, rel=1e-5)
