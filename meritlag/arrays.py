@@ -7,13 +7,15 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import idamax
+from scipy.linalg.blas import ddot, idamax
 
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
+# OpenBLAS starts threads beyond this, which stalls a busy machine and changes the rounding.
+LONGEST_BLAS_DOT = 10_000
 
 
 def norm_inf(v: Vector) -> float:
@@ -30,12 +32,14 @@ def largest(v: Vector) -> float:
 
 
 def dot(u: Vector, v: Vector) -> float:
-    return float(u.dot(v))
+    if 0 < u.size <= LONGEST_BLAS_DOT:
+        return ddot(u, v)
+    return float(np.einsum("i,i", u, v)) if u.size else 0.0
 
 
 def is_finite(v: Vector) -> bool:
     """Say whether v is finite and small enough to square."""
-    return math.isfinite(v.dot(v))
+    return math.isfinite(dot(v, v))
 
 
 def clip(v: Vector, lower: Vector | float, upper: Vector | float) -> Vector:

@@ -6,29 +6,35 @@ rows of the KKT matrix.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, clip, dot, norm_inf, scatter, smallest
+from meritlag.arrays import EPSILON, Vector, clip, dot, largest, norm_inf, scatter, smallest
+from meritlag.linalg.sparse import Pattern
 from meritlag.model import Model, Point
 from meritlag.run import Move
-from meritlag.tune import T
+from meritlag.termination import FORCE_UNIT
 
 # A linear term keeps the barrier from pushing a variable with one limit to infinity.
 DAMPING = 1e-5
+# How far inside its limits a start is put, as a share of their size.
 PUSH = 1e-2
+SMALLEST_GAP = 1e-100
+# A subproblem counts as solved when its error is at most this times μ.
+SUBPROBLEM_TOLERANCE = 10.0
 
 
 class Interior:
     """The finite limits of w, one *side* each, with gap = sign * (w[index] − limit)."""
 
-    def __init__(self, model: Model, tol: float):
+    def __init__(self, model: Model):
         self.model, n = model, model.n
         self.n, self.size = n, n + model.m
-        lower, upper = model.lower, model.upper
+        self.lower, self.upper = lower, upper = model.lower, model.upper
         ranged = lower < upper
         self.moves = ranged.astype(float)
         """1 for a variable or the slack of an inequality, 0 for the slack of an equality."""
@@ -40,14 +46,11 @@ class Interior:
         self.count = self.index.size
         self.sign = np.ones(self.count)
         self.sign[below.size :] = -1.0
-        limit = np.concatenate((lower[below], upper[above]))
-        # Rows get a little room, well within the tolerance, in case they leave no interior.
-        room = T.relax * min(tol, 1e-8) * np.maximum(abs(limit), model.scale[self.index])
-        self.limit = limit - self.sign * room * (self.index >= n)
-        self.least_gap = EPSILON * abs(limit) + 1e-100
+        self.limit = np.concatenate((lower[below], upper[above]))
+        self.least_gap = EPSILON * abs(self.limit) + SMALLEST_GAP
+        self._sides = Pattern(np.arange(self.count), self.index, (self.count, self.size))
+        self._minus_sign = -self.sign
         self.damping = DAMPING * (has_lower != has_upper)[self.index]
-        self.lower, self.upper = lower.copy(), upper.copy()
-        self.lower[below], self.upper[above] = self.limit[: below.size], self.limit[below.size :]
         self.weight = 1.0
         """Of the objective: 0 while only the violation is minimised."""
 
@@ -65,11 +68,21 @@ class Interior:
         """Return, for each entry of w, the sum over its sides."""
         return scatter(self.index, per_side, self.size)
 
+    def pushed(self, per_side: Vector, base: Vector) -> Vector:
+        """Return base, less what the sides push with: a lower limit up, an upper one down."""
+        if not self.count:
+            return base
+        total = base.copy()
+        self._sides.add_transpose_times(self._minus_sign, per_side, total)
+        return total
+
     def at(self, w: Vector, lam: Vector, z: Vector, point: Point | None = None) -> State | None:
         """Evaluate the model, unless `point` is given. Return None where it is undefined."""
-        gap = (w[self.index] - self.limit) * self.sign
-        if smallest(gap - self.least_gap) < 0:  # rounding has reached or crossed a limit
-            w, gap = clip(w, self.lower, self.upper), np.maximum(gap, self.least_gap)
+        gap = self.least_gap
+        if self.count:
+            gap = (w[self.index] - self.limit) * self.sign
+            if smallest(gap - self.least_gap) < 0:  # rounding has reached or crossed a limit
+                w, gap = clip(w, self.lower, self.upper), np.maximum(gap, self.least_gap)
         if point is None and (point := self.model.evaluate(w[: self.n])) is None:
             return None
         return State(self, point, w, lam, z, gap)
@@ -83,10 +96,33 @@ def pushed_inside(v: Vector, lower: Vector, upper: Vector, share: float = PUSH) 
     return np.fmin(v, upper - share * np.minimum(np.maximum(abs(upper), 1.0), width))
 
 
+class Errors(NamedTuple):
+    """A state's residuals, in the scaled problem."""
+
+    inf_pr: float
+    inf_du: float
+    scale: float
+    """Large multipliers excuse dual residuals this many times as large."""
+    residual: float
+    """The worse of the primal and the dual one."""
+    least_product: float
+    """Of gap·z."""
+    most_product: float
+
+    def dual(self, mu: float) -> float:
+        """Return the worse of the dual residual and the distance of gap·z from μ."""
+        return max(self.inf_du, self.most_product - mu, mu - self.least_product) / self.scale
+
+    def worst(self, mu: float) -> float:
+        """Return the error of the barrier subproblem or, for μ = 0, of the problem itself."""
+        return max(self.inf_pr, self.dual(mu))
+
+
 class State:
     """An iterate (w, λ, z), with the residuals that every user of it needs."""
 
     __slots__ = (
+        "_errors",
         "dual",
         "gap",
         "interior",
@@ -109,10 +145,24 @@ class State:
         self.pull = np.concatenate((gradient, lam * interior.minus_inequality))
         """∇f + A'λ, with A = [J, −I]."""
         interior.model.jacobian.add_transpose_times(point.jacobian, lam, self.pull)
-        self.dual = self.pull - interior.spread(interior.sign * z)
+        self.dual = interior.pushed(z, self.pull)
         """∇L."""
         self.parts: tuple[float, ...] | None = None
         """A merit function's terms, kept while their weights change."""
+
+        self._errors: Errors | None = None
+
+    def errors(self) -> Errors:
+        if self._errors is None:
+            lam, z, products = self.lam, self.z, self.z * self.gap
+            typical = math.sqrt((dot(lam, lam) + dot(z, z)) / max(1, lam.size + z.size))
+            inf_pr, inf_du = norm_inf(self.r), norm_inf(self.dual)
+            scale = max(1.0, typical / FORCE_UNIT)
+            residual = max(inf_pr, inf_du / scale)
+            self._errors = Errors(
+                inf_pr, inf_du, scale, residual, smallest(products), largest(products)
+            )
+        return self._errors
 
     def with_duals(self, lam: Vector, z: Vector) -> State:
         return State(self.interior, self.point, self.w, lam, z, self.gap)
@@ -145,8 +195,8 @@ class Step(NamedTuple):
     """Of φ + λ'r, by w."""
     row_change: Vector
     """A dw."""
-    pull_change: Vector
-    """H dw + A'dλ."""
+    stiffness: Vector
+    """Σ + δ."""
 
     def move(self, length: float, trials: int) -> Move:
         dual_length = min(1.0, self.dual_length * length / self.longest)

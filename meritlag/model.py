@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, is_finite, norm_inf
+from meritlag.arrays import Vector, clip, dot, is_finite, norm_inf
 from meritlag.inputs import Inputs, soft_weights
 from meritlag.options import Options
 from meritlag.presolve import Reduction
 from meritlag.result import Iterate, Record
-from meritlag.tune import T
 
+# Scaling brings every gradient entry at the start to at most this, as Ipopt's does.
+STEEPEST = 100.0
 SMALLEST_SCALE = 1e-8
 
 
@@ -36,7 +37,7 @@ class Failure(NamedTuple):
 
 def _scale_for(norms: Vector) -> Vector:
     """Return powers of two, so that scaling and unscaling are exact."""
-    return np.exp2(np.floor(np.log2(clip(T.maxgrad / norms, SMALLEST_SCALE, 1.0))))
+    return np.exp2(np.floor(np.log2(clip(STEEPEST / norms, SMALLEST_SCALE, 1.0))))
 
 
 class Model:
@@ -54,12 +55,14 @@ class Model:
         self.objective_factor = options.obj_scaling_factor
         self._user_omega = soft_weights(self.problem, options)
         self.set_scales(self.objective_factor, np.ones(self.m))
+        self._is_scaled = False
 
     def set_scales(self, objective: float, rows: Vector) -> None:
         """Change the scaling. Points evaluated before are then out of date."""
-        self.objective_scale, self.row_scale = objective, rows
+        self.objective_scale, self.row_scale, self._is_scaled = objective, rows, True
         self.scale = np.concatenate((np.ones(self.n), rows))
-        self._jacobian_scale = rows[self.jacobian.rows]
+        self._first_order_scale = np.concatenate((self.scale, rows[self.jacobian.rows]))
+        self._first_order_scale[: self.n] = objective
         self.lower = self.inputs.lower[self.reduction.kept] * self.scale
         self.upper = self.inputs.upper[self.reduction.kept] * self.scale
 
@@ -70,16 +73,18 @@ class Model:
             return None
         return self._user_omega[self.reduction.rows] * self.row_scale**2 / abs(self.objective_scale)
 
+    @property
+    def force_scale(self) -> float:
+        """Return the factor by which automatic scaling has multiplied f and its gradient."""
+        return abs(self.objective_scale / self.objective_factor)
+
     def scale_at(self, point: Point) -> Point:
         """Scale f and each row so that no gradient entry is large here; return the point anew."""
-        objective, rows = self.objective_scale, self.row_scale
-        relative = objective / self.objective_factor
-        steepest = norm_inf(point.gradient) / abs(objective)
-        if max(steepest, norm_inf(point.jacobian / self._jacobian_scale)) <= T.maxgrad and (
-            relative == 1 and rows.sum() == self.m
-        ):
+        steepest = norm_inf(point.gradient) / abs(self.objective_scale)
+        if not self._is_scaled and max(steepest, norm_inf(point.jacobian)) <= STEEPEST:
             return point
-        scales = _scale_for(np.append(self.jacobian.row_norms(point.jacobian) / rows, steepest))
+        rows = self.jacobian.row_norms(point.jacobian) / self.row_scale
+        scales = _scale_for(np.concatenate((rows, (steepest,))))
         return self.rescaled(point, self.objective_factor * scales.item(-1), scales[:-1])
 
     def rescaled(self, point: Point, objective: float, rows: Vector) -> Point:
@@ -118,18 +123,17 @@ class Model:
 
     def evaluate(self, x: Vector) -> Point | None:
         """Return None where the model or its first derivatives are undefined."""
-        T.count["eval"] += 1
         user_x, reduction = self.user_x(x), self.reduction
         if (values := self.call_problem(user_x)) is None:
             return None
         f, g, gradient, jacobian = values
+        scaled = np.concatenate((gradient, g, jacobian))
         if not reduction.keeps_all:
-            g, gradient = g[reduction.rows], gradient[reduction.variables]
-            jacobian = jacobian[reduction.jacobian_entries]
-        f, gradient = float(f) * self.objective_scale, gradient * self.objective_scale
-        g, jacobian = g * self.row_scale, jacobian * self._jacobian_scale
-        if math.isfinite(f + g.dot(g) + gradient.dot(gradient) + jacobian.dot(jacobian)):
-            return Point(x, f, g, gradient, jacobian)
+            scaled = scaled[reduction.first_order_entries]
+        scaled *= self._first_order_scale
+        f, n, end = float(f) * self.objective_scale, self.n, self.n + self.m
+        if math.isfinite(f + dot(scaled, scaled)):
+            return Point(x, f, scaled[n:end], scaled[:n], scaled[end:])
         self.failure = Failure(user_x, None)
         return None
 
@@ -142,6 +146,8 @@ class Model:
         except Exception as error:
             self.failure = Failure(self.user_x(x), error)
             return None
+        if self.reduction.n == self.problem.n:
+            return entries
         return entries[self.reduction.hessian[1]]
 
     def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector | None:

@@ -61,6 +61,9 @@ class Reduction:
             sparsity.jacobian, kept_rows, self._kept_variables
         )
 
+        self.first_order_entries = np.concatenate((self.kept, kept.size + self.jacobian_entries))
+        """What is kept of the gradient, g and the Jacobian's entries, laid end to end."""
+
     @cached_property
     def hessian(self) -> tuple[Pattern, Indices]:
         assert self.sparsity.hessian is not None

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from meritlag.arrays import Vector, norm_inf
 from meritlag.model import Model, Point
 from meritlag.options import Options
@@ -131,6 +133,18 @@ class Run:
         if good and (self._best is None or measured.error < self._best[1].error):
             self._best = iterate, measured
         return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self._acceptable_streak else None
+
+    def clear_inactive_multipliers(self) -> None:
+        """Make a multiplier 0 where its gap is larger, if the current point passes that way too."""
+        assert self.current is not None
+        model, point, y = self.model, self.current.point, self.current.multipliers()
+        value = np.concatenate((point.x, point.g))
+        gap = np.where(y > 0, model.upper - value, value - model.lower)
+        inactive = (gap > abs(y)) & (y != 0) & (model.lower < model.upper)
+        if np.count_nonzero(inactive):
+            cleared = Pair(point, np.where(inactive, 0.0, y))
+            if self.residuals(cleared).solved(self.options):
+                self.current = cleared
 
     def falls_back(self) -> bool:
         """After a failure, return to the best acceptable iterate, if there was one."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from meritlag.arrays import Vector
 from meritlag.conclusion import conclude
 from meritlag.inputs import Inputs, as_numbers, checked, stack
-from meritlag.methods import chosen_method
+from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
 from meritlag.model import Model
 from meritlag.options import Options, make_options
@@ -71,7 +71,7 @@ class Solver:
             report.banner(model, options)
             run = Run(model, options, report, callback)
             try:
-                status = chosen_method(options)(run) if model.n else evaluation_only(run)
+                status = METHODS[options.algorithm](run) if model.n else evaluation_only(run)
             except Stopped as stop:
                 status = stop.status
             result = conclude(run, status)

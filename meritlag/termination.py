@@ -50,7 +50,7 @@ class Residuals(NamedTuple):
 
 def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
     """Measure in the user's units. Only `obj_scaling_factor`, the user's own choice, stays in."""
-    n, unscale = model.n, abs(model.objective_factor / model.objective_scale)
+    n, unscale = model.n, 1 / model.force_scale
     value = np.concatenate((point.x, point.g))
     if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
         value[n:] -= omega * multipliers[n:]
@@ -69,6 +69,7 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
 
     # A multiplier whose limit is far or absent must itself be small.
     gap = clip(np.where(multipliers > 0, model.upper - value, value - model.lower), 0.0, size)
+    gap *= model.lower < model.upper
     product = strength * gap
     complementarity = norm_inf(product / model.scale)
     relative = norm_inf(product / (size * np.maximum(strength / FORCE_UNIT, force)))

@@ -12,9 +12,14 @@ from scipy.sparse import csc_matrix
 
 from meritlag.arrays import Vector, is_finite
 from meritlag.linalg.sparse import SymmetricPattern
-from meritlag.tune import T
 
 LAPACK_BLOCK = 32
+# Up to these sizes LAPACK is faster than QDLDL, and than FERAL, whatever the sparsity.
+TINY, SMALL = 100, 300
+# LAPACK does this many operations in the time that QDLDL takes for one.
+DENSE_SPEEDUP = 10
+# Operations per row from which FERAL's supernodes beat QDLDL.
+HEAVY_FILL = 1e4
 
 
 class Factorization(Protocol):
@@ -99,9 +104,7 @@ class PivotedLdl:
             pattern.size, starts, pattern.columns[self._order], np.ones(pattern.count)
         )
         # Its scaling cache would make a solve depend on the solves before it.
-        self._solver = feral.Solver(
-            parallel=False, mc64_cache=False, scaling=T.fscal, ordering=T.ford
-        )
+        self._solver = feral.Solver(parallel=False, mc64_cache=False)
 
     def factor(self, values: Vector, diagonal: Vector) -> int | None:
         values = values[self._order]
@@ -118,16 +121,16 @@ class PivotedLdl:
 
 def fastest_factorization(pattern: SymmetricPattern) -> Factorization:
     """Choose by size and fill. The choice depends on the pattern alone."""
-    if pattern.size <= T.dense:
+    if pattern.size <= TINY:
         return DenseLdl(pattern)
     static = StaticLdl(pattern)
     operations = static.operations()
-    if pattern.size**3 / 3 < T.densegain * operations:
+    if pattern.size**3 / 3 < DENSE_SPEEDUP * operations:
         return DenseLdl(pattern)
-    if operations > T.feralfill * pattern.size:
+    if operations > HEAVY_FILL * pattern.size:
         return PivotedLdl(pattern)
     return static
 
 
 def stable_factorization(pattern: SymmetricPattern) -> Factorization:
-    return DenseLdl(pattern) if pattern.size <= T.dense2 else PivotedLdl(pattern)
+    return DenseLdl(pattern) if pattern.size <= SMALL else PivotedLdl(pattern)

@@ -7,16 +7,24 @@ from functools import cached_property
 
 import numpy as np
 
-from meritlag.arrays import Vector, scatter
+from meritlag.arrays import Vector, dot, is_finite, scatter
 from meritlag.linalg.factorizations import (
+    DenseLdl,
     Factorization,
     fastest_factorization,
     stable_factorization,
 )
 from meritlag.linalg.sparse import Pattern, SymmetricPattern
-from meritlag.tune import T
 
+# κ: −κI in the lower block lets dependent rows, and more rows than variables, be factored.
+DUAL_REGULARIZATION = 1e-8
+# Added to H in factors that do not pivot, where a variable may come up with a diagonal of 0.
+PIVOT_FLOOR = 1e-8
 REFINEMENTS = 4
+# Relative residuals: what refinement aims at, and what is too poor without and with pivoting.
+ACCURATE, POOR, USELESS = 1e-6, 1e-4, 0.5
+# After this many poor solves the pivoting factorisation takes over for the rest of the run.
+MOST_RESCUES = 3
 
 
 class KktMatrix:
@@ -31,7 +39,7 @@ class KktMatrix:
         )
         self.hessian_entries = hessian.count
         self._fastest = self._factors = fastest_factorization(self._pattern)
-        self._floor = np.repeat([T.floor, -T.dfloor], [self.n, self.m])
+        self._rescues = 0
 
     @cached_property
     def _stable(self) -> Factorization:
@@ -39,8 +47,7 @@ class KktMatrix:
 
     def reset(self) -> None:
         """Forget what an earlier solve learnt."""
-        self._factors = self._fastest
-        self._rescues = 0
+        self._factors, self._rescues = self._fastest, 0
 
     def load(self, hessian: Vector, jacobian: Vector) -> None:
         pattern = self._pattern
@@ -55,37 +62,36 @@ class KktMatrix:
     def factor(self, diagonal: Vector) -> bool:
         """Factor with this diagonal added, and say whether the inertia is (n, m, 0)."""
         self._diagonal = self._own_diagonal + diagonal
-        if self._rescues < T.rescues:
+        if self._rescues < MOST_RESCUES:
             self._factors = self._fastest
         return self._factor()
 
     def _factor(self) -> bool:
-        T.count["factor"] += 1
-        factors = self._factors
-        diagonal = self._diagonal if factors.pivots else self._diagonal + self._floor
-        return factors.factor(self._values, diagonal) == self.m
+        diagonal = self._diagonal
+        if not self._factors.pivots:
+            diagonal = diagonal.copy()
+            diagonal[: self.n] += PIVOT_FLOOR
+        return self._factors.factor(self._values, diagonal) == self.m
 
-    def solve(self, rhs: Vector, accuracy: float = 0.0) -> Vector | None:
+    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
         """Return the refined solution, or None if it stays too inaccurate to use."""
-        accuracy = accuracy or T.acc
+        if isinstance(self._factors, DenseLdl):  # backward stable, so nothing to refine
+            solution = self._factors.solve(rhs)
+            return solution if is_finite(solution) else None
         solution, error = self._refine(rhs, accuracy)
-        if not error <= T.rescue and not self._factors.pivots:
+        if not error <= POOR and not self._factors.pivots:
             self._factors = self._stable
             self._rescues += 1
-            T.count["rescue"] += 1
-            if not self._factor():
-                return None
-            solution, error = self._refine(rhs, accuracy)
-        return solution if error <= (T.pusable if self._factors.pivots else T.usable) else None
+            return self.solve(rhs, accuracy) if self._factor() else None
+        return solution if error <= USELESS else None
 
     def _refine(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
-        size = math.sqrt(rhs.dot(rhs)) or 1.0
+        size = math.sqrt(dot(rhs, rhs)) or 1.0
         best, best_error = rhs, math.inf
         solution = self._factors.solve(rhs)
         for remaining in range(REFINEMENTS, -1, -1):
-            T.count["solve"] += 1
             residual = rhs - self._pattern.symmetric_times(self._values, self._diagonal, solution)
-            error = math.sqrt(residual.dot(residual)) / size
+            error = math.sqrt(dot(residual, residual)) / size
             if not error < best_error:
                 break
             slow = error > 0.5 * best_error

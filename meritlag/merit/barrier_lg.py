@@ -6,20 +6,11 @@ L_G = φ + λ'r + ‖r‖² / (2εp) + ρη,   η = ‖A∇L‖²
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from meritlag.arrays import Vector, dot
-from meritlag.systems.base import NewtonSystem
 from meritlag.interior import State, Step
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-
-
-class Terms(NamedTuple):
-    """The values, or the slopes, of the terms that 1, 1/ε and ρ weigh."""
-
-    lagrangian: float
-    penalty: float
-    eta: float
+from meritlag.systems.base import NewtonSystem
 
 
 def _times_a(state: State, v: Vector) -> Vector:
@@ -37,25 +28,29 @@ class BarrierLG:
         self.eta_weight = 0.0
         """ρ."""
 
-    def terms(self, state: State) -> Terms:
+    def terms(self, state: State) -> tuple[float, ...]:
+        """Return f + λ'r, then the terms that 1/ε, ρ and μ weigh."""
         if state.parts is None:
             r, lam = state.r, state.lam
+            if not r.size:
+                state.parts = state.point.f, 0.0, 0.0, state.barrier()
+                return state.parts
             squared, projected = dot(r, r), _times_a(state, state.dual)
             state.parts = (
                 state.point.f + dot(lam, r),
-                state.barrier(),
                 0.5 * squared * self.p.inverse(squared, dot(lam, lam)),
                 dot(projected, projected),
+                state.barrier(),
             )
-        lagrangian, barrier, penalty, eta = state.parts
-        return Terms(lagrangian + self.mu * barrier, penalty, eta)
-
-    def weigh(self, terms: Terms) -> float:
-        return terms[0] + self.penalty_weight * terms[1] + self.eta_weight * terms[2]
+        return state.parts
 
     def value(self, state: State) -> float:
-        terms = self.terms(state)
-        return self.weigh(terms) if terms.penalty < math.inf else math.inf
+        lagrangian, penalty, eta, barrier = self.terms(state)
+        if penalty == math.inf:
+            return penalty
+        return (
+            lagrangian + self.penalty_weight * penalty + self.eta_weight * eta + self.mu * barrier
+        )
 
     def first_order_slopes(self, state: State, step: Step) -> tuple[float, float]:
         """Return the slopes of φ + λ'r and of ‖r‖² / (2p)."""
@@ -68,8 +63,8 @@ class BarrierLG:
 
     def projected_change(self, state: State, step: Step) -> Vector:
         """Return the derivative of A∇L along the step, with A held fixed."""
-        interior = state.interior
-        return _times_a(state, step.pull_change - interior.spread(interior.sign * step.dz))
+        pull_change = -step.gradient - step.stiffness * step.dw  # H dw + A'dλ, by Newton's equation
+        return _times_a(state, state.interior.pushed(step.dz, pull_change))
 
     def eta_slope(self, state: State, step: Step, system: NewtonSystem) -> float:
         n, projected = state.interior.n, _times_a(state, state.dual)

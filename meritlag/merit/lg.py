@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meritlag.arrays import Vector, clip, dot, norm_inf
-from meritlag.systems.base import NewtonSystem
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 from meritlag.model import Model, Point
+from meritlag.systems.base import NewtonSystem
 
 
 class PrimalDual:

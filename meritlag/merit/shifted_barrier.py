@@ -8,12 +8,10 @@ from __future__ import annotations
 
 import math
 
-from meritlag.tune import T
-
 # Λ. The paper has 1, which takes five times the iterations on power flow.
-MULTIPLIER_SCALE = T.Lam
+MULTIPLIER_SCALE = 1e6
 # α, as a multiple of the first violation or of 1.
-VIOLATION_ROOM = T.room
+VIOLATION_ROOM = 1e3
 
 
 class ShiftedBarrier:

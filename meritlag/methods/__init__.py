@@ -1,19 +1,22 @@
-"""The algorithms and their phases."""
+"""The algorithms, a folder each, and beside them the steps that they share."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib import import_module
 
-from meritlag.options import Options
+from meritlag.methods.fletcher.loop import fletcher
+from meritlag.methods.multipliers.alm import alm
+from meritlag.methods.multipliers.penalty import penalty
+from meritlag.methods.pdala.attempts import pdala
+from meritlag.methods.sqp.loop import sqp
 from meritlag.result import Status
 from meritlag.run import Run
 
-Method = Callable[[Run], Status]
-"""Records its start and each iterate in the run, and says why it stopped."""
-
-
-def chosen_method(options: Options) -> Method:
-    """Return the function that is named after the method, from the module of the same name."""
-    name = options.algorithm
-    return getattr(import_module(f"{__name__}.{name}"), name)
+METHODS: dict[str, Callable[[Run], Status]] = {
+    "pdala": pdala,
+    "fletcher": fletcher,
+    "alm": alm,
+    "penalty": penalty,
+    "sqp": sqp,
+}
+"""Each records its start and every iterate in the run, and says why it stopped."""

@@ -7,24 +7,32 @@ bound's multiplier, or the row's linearised change.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Mask, Vector, clip, norm_inf, smallest
+from meritlag.arrays import Mask, Vector, clip, smallest
 from meritlag.linalg.inertia import InertiaCorrection
+from meritlag.linalg.kkt import DUAL_REGULARIZATION, PIVOT_FLOOR
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.merit.lg import PrimalDual
 from meritlag.model import Model
 from meritlag.result import SecondOrder
 from meritlag.systems.base import NewtonSystem
-from meritlag.tune import T
 
 PIN = 2.0**100
 # Curvature above this counts as positive. Steps subtract it, so that their factors prove it.
-CURVATURE_MARGIN = T.margin
+CURVATURE_MARGIN = 2 * PIVOT_FLOOR
+# The shift for a reduced Hessian that is only semidefinite.
+FLAT_SHIFT = 1e-7
 # Curvature below minus this counts as negative; in between it may be the point's own error.
 CURVATURE_NOISE = 1e-5
+# A smaller multiplier, or relative gap, counts as 0 in the second-order conditions.
+WEAK = 1e-6
+# Violations and wrong signs below this share of tol are rounding, and would make estimates cycle.
+SLOP = 0.1
+MOST_ROUNDS = 6
 
 
 class ActiveSet(NamedTuple):
@@ -51,9 +59,8 @@ class ActiveNewton:
         self._inertia = InertiaCorrection()
         self._is_row = np.arange(model.n + model.m) >= model.n
         self._pins = np.where(self._is_row, -PIN, PIN)
-        # Smaller violations and wrong signs are rounding, and would make the estimate cycle.
-        self._reach = T.slop * tol * model.scale
-        self._weak = T.slop * tol * abs(model.objective_scale / model.objective_factor)
+        self._reach = SLOP * tol * model.scale
+        self._weak = SLOP * tol * model.force_scale
         self._first_shift = -CURVATURE_MARGIN
 
     def estimate(self, state: PrimalDual, kappa: float) -> ActiveSet:
@@ -67,7 +74,7 @@ class ActiveNewton:
     def linearize(self, state: PrimalDual) -> None:
         self.system.linearize(state.point, state.y[self.model.n :])
 
-    def factor(self, active: ActiveSet, shift: float, kappa: float = T.akappa) -> bool:
+    def factor(self, active: ActiveSet, shift: float, kappa: float = DUAL_REGULARIZATION) -> bool:
         n = self.model.n
         self._pinned = (active.at_lower | active.at_upper) != self._is_row
         diagonal = self._pins * self._pinned
@@ -81,41 +88,37 @@ class ActiveNewton:
         active: ActiveSet,
         rounds: int,
         most_shift: float = np.inf,
-        kappa: float = T.akappa,
+        kappa: float = DUAL_REGULARIZATION,
     ) -> Direction | None:
         """Solve, and while the step is inconsistent estimate again on the same linearisation."""
         self.linearize(state)
         shift, direction, before = self._first_shift, None, np.inf
+        n, lower, upper = self.model.n, self.model.lower, self.model.upper
         for _ in range(rounds):
-            solved = self._solve(state, active, shift, kappa)
-            if solved is None:
-                for shift in (
-                    self._inertia.shifts(first=T.mid)
-                    if shift < 0
-                    else self._inertia.shifts(8 * shift)
-                ):
-                    if shift > most_shift:
-                        return None
-                    if (solved := self._solve(state, active, shift, kappa)) is not None:
-                        break
-                else:
-                    return direction
-                if shift == T.mid and T.sticky:
-                    self._first_shift = shift
-            c, y = solved
+            for tried in self._shifts(shift):
+                if tried > most_shift:
+                    return None
+                if (solved := self._solve(state, active, tried, kappa)) is not None:
+                    break
+            else:
+                return direction
+            (c, y), shift = solved, tried
+            if shift == FLAT_SHIFT:
+                self._first_shift = shift
             revised = self._revise(active, c, y)
-            changes = np.count_nonzero(revised.at_lower != active.at_lower)
-            changes += np.count_nonzero(revised.at_upper != active.at_upper)
-            if T.debug:
-                print("      round", changes, shift, norm_inf(y), norm_inf(c - state.c))
-            n = self.model.n
-            x = clip(c[:n], self.model.lower[:n], self.model.upper[:n])
-            direction = Direction(x, y, shift, active, not changes)
-            if not changes or (changes > T.grow * before + 2 and most_shift < np.inf):
+            changes = int(np.count_nonzero(revised.at_lower != active.at_lower))
+            changes += int(np.count_nonzero(revised.at_upper != active.at_upper))
+            direction = Direction(clip(c[:n], lower[:n], upper[:n]), y, shift, active, not changes)
+            diverging = changes > before + 2 and most_shift < np.inf
+            if not changes or diverging:
                 break
-            before = changes
-            active = revised
+            active, before = revised, changes
         return direction
+
+    def _shifts(self, first: float) -> Iterator[float]:
+        if first < 0:
+            yield first
+        yield from self._inertia.shifts(max(first, FLAT_SHIFT))
 
     def _solve(
         self, state: PrimalDual, active: ActiveSet, shift: float, kappa: float
@@ -149,19 +152,19 @@ class ActiveNewton:
         )
 
     def strongly_active(self, state: PrimalDual, active: ActiveSet) -> ActiveSet:
-        strong = (abs(state.y) > T.strong) | self.equality
+        strong = (abs(state.y) > WEAK) | self.equality
         return ActiveSet(active.at_lower & strong, active.at_upper & strong)
 
     def all_strong(self, state: PrimalDual, active: ActiveSet) -> bool:
         inequalities = active.at_lower != active.at_upper
-        return smallest(abs(state.y[inequalities])) > T.strong
+        return smallest(abs(state.y[inequalities])) > WEAK
 
     def second_order(self, state: PrimalDual) -> SecondOrder:
         """Classify a KKT pair by the inertia on its strongly active and its active limits."""
         self.linearize(state)
         if not self.system.exact:
             return SecondOrder.UNCHECKED
-        reach = T.touch * np.maximum(abs(state.c), self.model.scale)
+        reach = WEAK * np.maximum(abs(state.c), self.model.scale)
         pulled = self.estimate(state, 1.0)
         active = ActiveSet(
             pulled.at_lower | (state.c - reach <= self.model.lower),
@@ -181,7 +184,7 @@ class ActiveNewton:
         if not self.system.exact:
             return None
         if self.system.knows_inertia:
-            for shift in self._inertia.shifts(0.0, CURVATURE_MARGIN):
+            for shift in self._inertia.shifts(CURVATURE_MARGIN):
                 if self.factor(active, shift):
                     break
             if shift <= CURVATURE_MARGIN:

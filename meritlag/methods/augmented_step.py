@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from meritlag.interior import State
+from meritlag.arrays import norm_inf
+from meritlag.interior import SUBPROBLEM_TOLERANCE, State
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods.interior_newton import InteriorNewton, with_safe_duals
+from meritlag.methods.interior_newton import InteriorNewton
 from meritlag.methods.line_search import backtrack
 from meritlag.methods.second_order import escape
 from meritlag.run import Move
@@ -33,4 +34,13 @@ def augmented_step(
         newton.adapt_damping(step, slope, found.length if found else 0.0)
     if found is None:
         return None
-    return with_safe_duals(found.state, merit.mu), step.move(found.length, found.trials)
+    return found.state, step.move(found.length, found.trials)
+
+
+def is_centred(merit: AugmentedLagrangian, state: State) -> bool:
+    """Say whether the subproblem is solved well enough to judge the violation that is left."""
+    errors = state.errors()
+    return (
+        errors.dual(merit.mu) <= SUBPROBLEM_TOLERANCE * merit.mu
+        and norm_inf(merit.rows(state)) <= 0.1 * errors.inf_pr
+    )

@@ -12,16 +12,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot, largest, smallest
-from meritlag.systems.base import NewtonSystem
+from meritlag.arrays import Vector, dot, smallest
 from meritlag.interior import Interior, State, Step
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
-from meritlag.tune import T
+from meritlag.systems.base import NewtonSystem
 
+# A step keeps the fraction max(this, 1 − μ) of the way to a limit.
 LEAST_FRACTION = 0.99
-# z stays within this factor of μ/gap, so that Σ stays near the barrier's own Hessian.
-DUAL_SPREAD = 1e10
+# A step cut below this share of its length starts the damping, which full steps then let decay.
+HARD_CUT, DAMPING_DECAY, SMALLEST_DAMPING = 0.1, 10.0, 1e-12
 
 
 class InteriorNewton:
@@ -41,10 +41,9 @@ class InteriorNewton:
     def factor(self, kappa: Vector | float, shift: float) -> bool:
         n = self.interior.n
         self.kappa, self.shift = kappa, shift
-        diagonal = self._sigma + shift
-        self._slack_inverse = self.interior.inequality / diagonal[n:]
-        diagonal[n:] = -kappa - self._slack_inverse
-        return self.system.factor(diagonal)
+        self._stiffness = stiffness = self._sigma + shift if shift else self._sigma
+        self._slack_inverse = self.interior.inequality / stiffness[n:]
+        return self.system.factor(np.concatenate((stiffness[:n], -kappa - self._slack_inverse)))
 
     def step(self, mu: float, rows: Vector, kappa: Vector | float) -> Step | None:
         """Return the Newton step under the least shift that gives the right inertia."""
@@ -54,17 +53,16 @@ class InteriorNewton:
         return None
 
     def adapt_damping(self, step: Step, slope: float, length: float) -> None:
-        """Levenberg's rule: after a step that had to be cut hard, shift so that the next is short."""
+        """Levenberg's rule: after a hard cut, shift so that the next step is about that short.
+
+        Without it, steps along nearly flat directions are cut again and again.
+        """
         share = max(length / step.longest, 1e-8)
-        if share < T.dtrig:
-            wanted = T.dgain * -slope / (share * max(dot(step.dw, step.dw), 1e-300))
-            self.damping = max(step.shift * 2, wanted)
+        if share < HARD_CUT and (squared := dot(step.dw, step.dw)):
+            self.damping = max(2 * step.shift, -slope / (share * squared))
         elif share == 1:
-            self.damping = (
-                self.damping / T.ddecay
-                if self.damping > 1e-12 and step.shift <= self.damping
-                else 0.0
-            )
+            needed = SMALLEST_DAMPING < self.damping == step.shift
+            self.damping = self.damping / DAMPING_DECAY if needed else 0.0
 
     def solve(self, gradient: Vector, rows: Vector) -> tuple[Vector, Vector] | None:
         """Return dw and dλ for any right-hand side, with the factors at hand."""
@@ -78,38 +76,28 @@ class InteriorNewton:
         dw[n:] = self._slack_inverse * (dlam + slack_force)
         return dw, dlam
 
-    def resolve(self, mu: float, rows: Vector, targets: Vector | None = None) -> Step | None:
-        """Return the step for another right-hand side. `targets` replaces μ in gap·z = μ."""
+    def resolve(self, mu: float, rows: Vector) -> Step | None:
+        """Return the step for another right-hand side, with the factors at hand."""
         interior, state = self.interior, self._state
-        central = mu / state.gap
-        self.targets = targets
-        gradient = state.pull + interior.spread(interior.sign * (mu * interior.damping - central))
-        force = gradient
-        if targets is not None:
-            central = targets / state.gap
-            force = state.pull + interior.spread(interior.sign * (mu * interior.damping - central))
-        if (solution := self.solve(force, rows)) is None:
+        gradient, dz, longest, dual_length = state.pull, state.z, 1.0, 1.0
+        if interior.count:
+            central = mu / state.gap
+            gradient = interior.pushed(central - mu * interior.damping, gradient)
+        if (solution := self.solve(gradient, rows)) is None:
             return None
         dw, dlam = solution
-        dgap = dw[interior.index] * interior.sign
-        dz = central - state.z - self._ratio * dgap
-        fraction = max(T.frac, 1 - mu)
-        longest = fraction / max(fraction, -smallest(dgap / state.gap))
-        dual_length = fraction / max(fraction, -smallest(dz / state.z))
-        dz *= dual_length / longest
+        if interior.count:
+            widening = dw[interior.index] * interior.sign / state.gap
+            dz = central - state.z - state.z * widening
+            fraction = max(LEAST_FRACTION, 1 - mu)
+            longest = fraction / max(fraction, -smallest(widening))
+            dual_length = fraction / max(fraction, -smallest(dz / state.z))
+            if dual_length != longest:
+                dz *= dual_length / longest
         row_change = self.kappa * dlam - rows
-        pull_change = -force - (self._sigma + self.shift) * dw
         return Step(
-            dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, pull_change
+            dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, self._stiffness
         )
-
-    def predict(self, step: Step) -> tuple[float, Vector]:
-        """Return the mean of gap·z after a step, and the product of their changes (Mehrotra)."""
-        state = self._state
-        dgap = step.dw[self.interior.index] * self.interior.sign * step.longest
-        dz = step.dz * step.longest
-        mean = dot(state.gap + dgap, state.z + dz) / dz.size
-        return mean, dgap * dz * (1 / (step.longest * step.dual_length)) ** T.cpow
 
     def bend(self) -> Bend | None:
         """Return a direction of negative curvature for (w, λ), after a call of `step`."""
@@ -135,7 +123,7 @@ class InteriorNewton:
             length = alpha * alpha * step.longest
             w = state.w + length * step.dw + alpha * bend.primal
             gap = (w[interior.index] - interior.limit) * interior.sign
-            if smallest(gap / state.gap) < 0.5 * (1 - T.frac):
+            if smallest(gap / state.gap) < 0.5 * (1 - LEAST_FRACTION):
                 return None
             z = state.z + length * step.dz
             lam = state.lam + length * step.dlam + alpha * bend.dual
@@ -145,6 +133,8 @@ class InteriorNewton:
 
     def along(self, step: Step, length: float) -> State | None:
         state = self._state
+        if length == 1:
+            return self.interior.at(state.w + step.dw, state.lam + step.dlam, state.z + step.dz)
         return self.interior.at(
             state.w + length * step.dw, state.lam + length * step.dlam, state.z + length * step.dz
         )
@@ -154,14 +144,5 @@ class InteriorNewton:
         state = self._state
         bend = (rejected.r - state.r) / step.longest - step.row_change
         rows = self.kappa * step.dlam - step.row_change + bend
-        better = self.resolve(mu, rows, self.targets)
+        better = self.resolve(mu, rows)
         return None if better is None else self.along(better, better.longest)
-
-
-def with_safe_duals(state: State, mu: float) -> State:
-    """Return the state with z within DUAL_SPREAD of μ/gap."""
-    products = state.z * state.gap
-    if smallest(products) >= mu / DUAL_SPREAD and largest(products) <= mu * DUAL_SPREAD:
-        return state
-    z = clip(products, mu / DUAL_SPREAD, mu * DUAL_SPREAD) / state.gap
-    return State(state.interior, state.point, state.w, state.lam, z, state.gap)

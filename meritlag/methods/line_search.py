@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from meritlag.arrays import EPSILON
 from meritlag.options import Options
-from meritlag.tune import T
 
 S = TypeVar("S")
 
@@ -17,13 +17,18 @@ MOST_TRIALS = 40
 ROUNDING = 10 * EPSILON
 # LSA_NM compares with the largest of this many values.
 MEMORY = 5
+# A unit step that cuts the least KKT error so far to this share needs no merit function (§4.5).
+CONTRACTION = 0.5
+# The most of a step's predicted decrease that the term ρη may undo.
+ETA_SHARE = 0.01
 
 
 def memory(options: Options) -> int:
-    return T.memory if options.line_search == "nonmonotone" else 1
+    return MEMORY if options.line_search == "nonmonotone" else 1
 
 
-class Accepted(NamedTuple, Generic[S]):
+@dataclass(slots=True)
+class Accepted(Generic[S]):
     state: S
     length: float
     trials: int

@@ -18,6 +18,8 @@ LEAST_GAIN = 1e-10
 MOST_TRIALS = 20
 # The share of the predicted gain that a step must realise, as a multiple of Armijo's constant.
 DEMAND = 1e3
+# A Newton step below this share of the size of x has come to rest.
+STANDSTILL = 1e-2
 
 
 def scaled(bend: Bend, length: float) -> Bend:
@@ -58,6 +60,10 @@ def escape(
     if (bend := newton.bend()) is None:
         return None
     bend = downhill(bend, step.gradient, state.point.x)
+    n = state.point.x.size
+    share = norm_inf(step.dw[:n]) / norm_inf(bend.primal[:n])
+    if STANDSTILL < share < 1:  # a longer s would jump over the nearest minima
+        bend = scaled(bend, share)
     return curvilinear_search(
         newton.curve(step, bend), merit, merit(state), slope * step.longest, bend.curvature
     )

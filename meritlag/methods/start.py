@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.arrays import Vector, norm_inf
-from meritlag.interior import Interior, State, pushed_inside
+from meritlag.interior import PUSH, Interior, State, pushed_inside
+from meritlag.linalg.kkt import DUAL_REGULARIZATION, POOR
 from meritlag.model import Model, Point
 from meritlag.result import Status
 from meritlag.run import Run, Stopped
-from meritlag.tune import T
 
 # Relative moves that are tried in turn when the model is undefined at the start.
 NUDGES = (1e-6, 1e-4, 1e-2, 1e-2, 1e-1, 1e-1, 1.0, 1.0)
@@ -20,7 +20,7 @@ def nudged(model: Model, x: Vector, size: float, rng: np.random.Generator) -> Ve
     """Move at random, strictly within the bounds."""
     lower, upper = model.lower[: model.n], model.upper[: model.n]
     moved = x + size * np.maximum(abs(x), 1.0) * rng.uniform(-1.0, 1.0, x.size)
-    return pushed_inside(moved, lower, upper, min(size, 1e-2))
+    return pushed_inside(moved, lower, upper, min(size, PUSH))
 
 
 def first_point(run: Run, x: Vector) -> Point:
@@ -42,21 +42,21 @@ def first_point(run: Run, x: Vector) -> Point:
     return model.scale_at(point) if run.options.auto_scale else point
 
 
-def inside_start(run: Run, x: Vector | None = None, share: float = T.push) -> Point:
+def inside_start(run: Run, x: Vector | None = None, share: float = PUSH) -> Point:
     """Return the first point of an interior method."""
     model = run.model
     x = model.x0 if x is None else x
     return first_point(run, pushed_inside(x, model.lower[: model.n], model.upper[: model.n], share))
 
 
-def centred_state(interior: Interior, point: Point, share: float = T.push) -> State:
+def centred_state(interior: Interior, point: Point, share: float = PUSH) -> State:
     """Return the state with its slacks inside their limits, z = 1 and λ = 0."""
     n = interior.n
     slacks = pushed_inside(point.g, interior.lower[n:], interior.upper[n:], share)
     state = interior.at(
         np.concatenate((point.x, slacks)),
         np.zeros(slacks.size),
-        np.full(interior.count, T.z0),
+        np.ones(interior.count),
         point,
     )
     assert state is not None
@@ -67,19 +67,18 @@ def warm_state(interior: Interior, point: Point, mu: float, share: float) -> Sta
     """Return the state with the user's multipliers, raised to the central path where smaller."""
     state, y = centred_state(interior, point, share), interior.model.given_multipliers()
     z = np.maximum(-interior.sign * y[interior.index], mu / state.gap)
-    return State(interior, point, state.w, y[interior.n :], z, state.gap)
+    return state.with_duals(y[interior.n :], z)
 
 
 def with_least_squares_multipliers(state: State) -> State:
-    """Choose λ to make ∇L smallest, or 0 if that λ is implausibly large."""
+    """Replace a λ of 0 by the one that makes ∇L smallest, unless that is implausibly large."""
     interior, n = state.interior, state.interior.n
-    if not state.lam.size or not T.ls:
+    if not state.lam.size or not norm_inf(state.dual):
         return state
-    state = State(interior, state.point, state.w, 0 * state.lam, state.z, state.gap)
     matrix = interior.model.reduction.jacobian_only(state.point.jacobian)
     diagonal = np.ones(interior.size)
-    diagonal[n:] = -1e-8 - interior.inequality
-    solution = matrix.solve(-state.dual, 1e-4) if matrix.factor(diagonal) else None
+    diagonal[n:] = -DUAL_REGULARIZATION - interior.inequality
+    solution = matrix.solve(-state.dual, POOR) if matrix.factor(diagonal) else None
     if solution is None or norm_inf(solution[n:]) > LARGEST_FIRST_MULTIPLIER:
         return state
-    return State(interior, state.point, state.w, solution[n:], state.z, state.gap)
+    return state.with_duals(solution[n:], state.z)

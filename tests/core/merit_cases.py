@@ -48,7 +48,7 @@ def model_of(nlp, inputs):
 
 def random_state(model, rng):
     """Return a state inside the limits. It is infeasible, since most terms vanish where r = 0."""
-    interior = Interior(model, 0.0)
+    interior = Interior(model)
     centre = np.concatenate((model.x0, np.clip(0, model.lower, model.upper)[model.n :]))
     with np.errstate(invalid="ignore"):
         w = pushed_inside(centre, interior.lower, interior.upper, 0.2)

@@ -33,7 +33,7 @@ def test_published_optimum_is_reached_within_the_bounds(options, number):
     assert result.success
     assert result.f == pytest.approx(problem.objective, rel=1e-6, abs=1e-6)
     assert np.all((problem.lower <= seen) & (seen <= problem.upper))
-    assert {record.phase for record in result.history} <= {options["method"], "restoration"}
+    assert {record.phase for record in result.history} <= {options["method"], "recovery"}
 
 
 @every_variant

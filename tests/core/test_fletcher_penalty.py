@@ -8,7 +8,7 @@ from merit_cases import CASES, difference, maratos, model_of, random_state, solv
 
 from meritlag.interior import Interior
 from meritlag.merit.fletcher import Distance, FletcherPenalty
-from meritlag.methods.linear_rows import LinearRows
+from meritlag.methods.fletcher.linear_rows import LinearRows
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the solver's own errstate
 every_case = pytest.mark.parametrize("name", CASES)
@@ -39,7 +39,7 @@ def solution(name):
     nlp, inputs = CASES[name].casadi()
     result, model = solve(nlp, inputs, tol=1e-12), model_of(nlp, inputs)
     assert result.f == pytest.approx(CASES[name].objective, rel=1e-6)
-    interior, y = Interior(model, 0.0), np.concatenate((result.lam_x, result.lam_g))
+    interior, y = Interior(model), np.concatenate((result.lam_x, result.lam_g))
     w = np.concatenate((result.x, result.g))
     at_lower, at_upper = w < model.lower + 1e-7, w > model.upper - 1e-7
     w = np.where(at_lower, model.lower, np.where(at_upper, model.upper, w))
@@ -138,7 +138,7 @@ def test_the_threshold_is_sharp(name):
 
 def test_the_solution_minimises_the_penalty_only_above_the_threshold():
     """The Lagrangian's Hessian is I there, so σ* = ½."""
-    interior = Interior(model_of(*maratos(0.0)), 0.0)
+    interior = Interior(model_of(*maratos(0.0)))
     state, outward = interior.at(np.array([1.0, 0, 0]), np.zeros(1), np.zeros(0)), [1e-4, 0, 0]
     assert threshold(state) == pytest.approx(0.5)
     assert moved(penalty(state, 0.505), state, outward).value() > -1

@@ -16,7 +16,7 @@ from merit_cases import CASES, difference, model_of, random_state
 
 import meritlag.merit
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.merit.barrier_lg import BarrierLG, Terms
+from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.di_pillo_grippo import DiPilloGrippo
 from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
 from meritlag.merit.fletcher import FletcherPenalty
@@ -96,8 +96,8 @@ def barrier_lg(model, state, rng):
     merit = BarrierLG(NearBarrier(state.r), MU)
     merit.penalty_weight, merit.eta_weight = 2.0, 1e-3
     system, step, path, speed = newton_path(state, state.r, 1e-2)
-    slopes = Terms(*merit.first_order_slopes(state, step), merit.eta_slope(state, step, system))
-    return lambda t: merit.value(path(t)), speed * merit.weigh(slopes)
+    slopes = *merit.first_order_slopes(state, step), merit.eta_slope(state, step, system)
+    return lambda t: merit.value(path(t)), speed * np.dot(slopes, (1.0, 2.0, 1e-3))
 
 
 @contract(AugmentedLagrangian)

@@ -6,9 +6,9 @@ from hock_schittkowski import PROBLEMS
 import meritlag
 from casadi_bridge.graph_problem import GraphProblem
 from meritlag import Status
-from meritlag.methods import alm
-from meritlag.methods.exponential_subproblem import ExponentialSubproblem
-from meritlag.methods.subproblem import Subproblem
+from meritlag.methods import METHODS
+from meritlag.methods.multipliers.exponential_subproblem import ExponentialSubproblem
+from meritlag.methods.multipliers.subproblem import Subproblem
 
 VARIANTS = {
     "second": {"method": "alm"},
@@ -29,7 +29,7 @@ def solve(nlp, options, callback=None, **inputs):
 def subproblem_of(monkeypatch):
     def build(kind, nlp, options=None, **inputs):
         made = []
-        monkeypatch.setattr(alm, "alm", lambda run: made.append(kind(run)) or Status.USER_STOP)
+        monkeypatch.setitem(METHODS, "alm", lambda run: made.append(kind(run)) or Status.USER_STOP)
         solve(nlp, {"method": "alm", **(options or {})}, **inputs)
         return made[0]
 

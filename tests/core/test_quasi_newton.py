@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import meritlag
 from casadi_bridge.graph_problem import GraphProblem
 from meritlag.linalg.quasi_newton import Secant, damped, limited_memory, update_dense
-from meritlag.methods import pdala
+from meritlag.methods import METHODS
 from meritlag.systems import newton_system
 from meritlag.systems.bfgs import MOST_VARIABLES
 
@@ -96,7 +96,7 @@ def system_of(monkeypatch):
             made.extend((run.model, newton_system(run.model, run.options)))
             return meritlag.Status.USER_STOP
 
-        monkeypatch.setattr(pdala, "pdala", intercept)
+        monkeypatch.setitem(METHODS, "pdala", intercept)
         meritlag.Solver(problem, {"hessian": hessian, "print_level": 0}).solve(**inputs)
         return made
 

@@ -12,7 +12,7 @@ from meritlag.merit.di_pillo_grippo import DiPilloGrippo
 from meritlag.merit.l1 import L1
 from meritlag.merit.lg import PrimalDual
 from meritlag.merit.multiplier_function import FletcherClass, MultiplierPenalty
-from meritlag.methods.sqp_subproblem import Subproblem
+from meritlag.methods.sqp.subproblem import Subproblem
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the solver's own errstate
 near_the_solution = pytest.mark.parametrize("angle", [0.1, 1e-2, 1e-3])

@@ -20,8 +20,8 @@ from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.least_squares import LeastSquares, Singular
 from meritlag.linalg.steihaug import steihaug
 from meritlag.merit.fletcher import FletcherPenalty
-from meritlag.methods.fletcher_parameters import Parameters
-from meritlag.methods.linear_rows import LinearRows
+from meritlag.methods.fletcher.linear_rows import LinearRows
+from meritlag.methods.fletcher.parameters import Parameters
 from meritlag.systems.base import NewtonSystem
 
 CG_ACCURACY = 1e-2

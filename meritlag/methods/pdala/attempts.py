@@ -9,17 +9,19 @@ import numpy as np
 from meritlag.arrays import Vector
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.active_newton import ActiveNewton
-from meritlag.methods.active_set import ActiveSetPhase
-from meritlag.methods.interior_solve import interior_solve
+from meritlag.methods.pdala.active_set import ActiveSetPhase
+from meritlag.methods.pdala.interior_solve import interior_solve
+from meritlag.methods.pdala.strategy import BLOCKED, COLD, MOVED, UNSCALED, WARM, Strategy
 from meritlag.methods.runaway import is_unbounded
 from meritlag.methods.start import first_point, inside_start, nudged
-from meritlag.methods.strategy import BLOCKED, COLD, MOVED, UNSCALED, WARM, Strategy
 from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
 from meritlag.model import Point
 from meritlag.result import Status
 from meritlag.run import Candidate, Run, Stopped
 from meritlag.systems import NewtonSystem, newton_system
-from meritlag.tune import T
+
+# The verdict "infeasible" falls if another attempt has come this many times closer to the rows.
+TRUST = 10.0
 
 
 class Failure(NamedTuple):
@@ -28,8 +30,8 @@ class Failure(NamedTuple):
     status: Status
     iterate: Candidate
     scales: tuple[float, Vector]
-    rank: tuple[bool, bool]
-    """Lower is more useful: a feasible point, then a stationary point of the violation."""
+    badness: float
+    """The violation in the user's units. The least bad end is returned."""
 
 
 def pdala(run: Run) -> Status:
@@ -74,34 +76,40 @@ def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
 
 def _attempts(run: Run, system: NewtonSystem, x: Vector, *strategies: Strategy) -> Status:
     """Try one strategy after another, within the user's limits."""
-    model, best = run.model, None
+    best: Failure | None = None
     for strategy in strategies:
         try:
             if best is not None:
                 run.check_limits()
                 run.log.note(f"That attempt failed. Starting again {strategy.description}.")
-            status = interior_solve(
-                run, system, _start(run, strategy, x if best is None else model.x0), strategy
-            )
+            point = _start(run, strategy, x if best is None else run.model.x0)
+            status = interior_solve(run, system, point, strategy)
         except Stopped as stop:
             if best is None or stop.status is Status.USER_STOP:
                 raise
             break
         if status.success or status is Status.UNBOUNDED or run.falls_back():
             return status
-        assert run.current is not None
-        feasible = run.residuals(run.current).feasible(run.options)
-        rank = (not feasible, status is not Status.INFEASIBLE)
-        if best is None or rank < best.rank:
-            best = Failure(status, run.current, (model.objective_scale, model.row_scale), rank)
-        if run.warm and best.status is Status.INFEASIBLE and T.warmstop:
-            break
+        failure = _failure(run, status)
+        if best is None or failure.badness < best.badness / 2:
+            best = failure
+        if run.warm and best.status is Status.INFEASIBLE:
+            break  # a control loop cannot wait, and wants to know about the region of its guess
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")
-    model.set_scales(*best.scales)
+    run.model.set_scales(*best.scales)
     run.return_to(best.iterate)
     return best.status
+
+
+def _failure(run: Run, status: Status) -> Failure:
+    assert run.current is not None
+    measured, scales = run.residuals(run.current), (run.model.objective_scale, run.model.row_scale)
+    badness = 0.0 if measured.feasible(run.options) else measured.violation
+    return Failure(
+        status, run.current, scales, badness / (TRUST if status is Status.INFEASIBLE else 1)
+    )
 
 
 def _start(run: Run, strategy: Strategy, x: Vector) -> Point:

@@ -58,7 +58,7 @@ class ElasticQp:
         if not self._sides:
             return None
         self._start(state, nu)
-        shifts = self._inertia.shifts(0.0, LEAST_SHIFT)
+        shifts = self._inertia.shifts(LEAST_SHIFT)
         shift, left = next(shifts), 1.0
         for _ in range(MOST_STEPS):
             while (change := self._predict_and_correct(state, shift)) is None:

@@ -10,8 +10,8 @@ from meritlag.merit.lg import PrimalDual
 from meritlag.methods.line_search import Accepted, memory
 from meritlag.methods.restoration import with_restoration
 from meritlag.methods.runaway import is_unbounded
-from meritlag.methods.sqp_search import SMOOTH_SEARCHES, L1Search, path
-from meritlag.methods.sqp_subproblem import QpStep, Subproblem
+from meritlag.methods.sqp.search import SMOOTH_SEARCHES, L1Search, path
+from meritlag.methods.sqp.subproblem import QpStep, Subproblem
 from meritlag.methods.start import (
     centred_state,
     first_point,
@@ -40,7 +40,7 @@ def _first_pair(run: Run, x: Vector, warm: bool) -> PrimalDual:
         point, y = first_point(run, x), model.given_multipliers()
     else:
         point = inside_start(run, x)
-        state = centred_state(Interior(model, run.options.tol), point)
+        state = centred_state(Interior(model), point)
         y = np.concatenate((0 * x, with_least_squares_multipliers(state).lam))
     unlimited = np.isinf(np.where(y > 0, model.upper, model.lower))
     return PrimalDual(model, point, np.where(unlimited, 0.0, y))
@@ -62,7 +62,7 @@ class SqpSolve:
             run.record("sqp", state, state.inf_pr, state.inf_du, 0.0, move)
             scale = max(1.0, norm_inf(state.y), norm_inf(state.c))
             if (status := run.verdict(state, state.error / scale)) is not None:
-                self._drop_inactive_multipliers()
+                run.clear_inactive_multipliers()
                 return status
             if is_unbounded(run, state.point):
                 return Status.UNBOUNDED
@@ -120,10 +120,3 @@ class SqpSolve:
             damped.damping = max(2 * step.shift, DAMPING_GAIN * wanted)
         elif length >= 1:
             damped.damping = damped.damping / DAMPING_DECAY if damped.damping > 1e-10 else 0.0
-
-    def _drop_inactive_multipliers(self) -> None:
-        run, state, model = self.run, self.state, self.run.model
-        gap = np.where(state.y > 0, model.upper - state.c, state.c - model.lower)
-        cleaned = PrimalDual(model, state.point, np.where(gap <= abs(state.y), state.y, 0.0))
-        if run.residuals(cleaned).solved(run.options):
-            run.current = cleaned

@@ -8,15 +8,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from meritlag.arrays import clip, norm_inf, smallest
+from meritlag.interior import SUBPROBLEM_TOLERANCE
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.active_newton import ActiveNewton
-from meritlag.methods.barrier import lowered
-from meritlag.methods.runaway import far_along, is_unbounded
-from meritlag.methods.subproblem import ACCURACY, Subproblem
+from meritlag.methods.barrier_parameter import final_mu, lowered
+from meritlag.methods.multipliers.subproblem import Subproblem
+from meritlag.methods.runaway import ends_unbounded
 from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
-from meritlag.model import Point
 from meritlag.result import SecondOrder, Status
-from meritlag.run import Move, Pair, Stopped
+from meritlag.run import Stopped
 
 # Neuenhofen's θ_ω.
 KAPPA_CUT = 0.1
@@ -56,9 +56,7 @@ class OuterLoop(ABC):
 
     @property
     def _final_mu(self) -> float:
-        model, options = self.run.model, self.run.options
-        tol = min(options.tol, options.compl_inf_tol)
-        return 0.1 * tol * abs(model.objective_scale / model.objective_factor)
+        return final_mu(self.run)
 
     @abstractmethod
     def tighten(self, progress: bool) -> None:
@@ -91,14 +89,18 @@ class OuterLoop(ABC):
             self._steps += 1
             idle = 0 if gained else 1 if subproblem.kappa < kappa else idle + 1
             if len(run.history) > iterates:
-                status = self._verdict() or self._unbounded(before)
+                status = self._verdict()
+                if status is None and ends_unbounded(run, before, subproblem.state):
+                    return Status.UNBOUNDED
             if status is None and idle > MOST_IDLE_STEPS:
                 status = Status.ACCEPTABLE if run.falls_back() else Status.STALLED
         return status
 
     def _next_subproblem(self, finished: bool) -> None:
         subproblem, violation = self.subproblem, self.subproblem.violation
-        progress = violation <= PROGRESS * self._last_violation or self.is_feasible_enough(ACCURACY)
+        progress = violation <= PROGRESS * self._last_violation or self.is_feasible_enough(
+            SUBPROBLEM_TOLERANCE
+        )
         stagnant = not progress and violation > 0.99 * self._last_violation
         self._stagnant = self._stagnant + 1 if stagnant else 0
         if finished:
@@ -147,22 +149,12 @@ class OuterLoop(ABC):
             and violation_slope(model, point, state.lam * hard) <= STATIONARY_SLOPE
         )
 
-    def _unbounded(self, before: Point) -> Status | None:
-        run, subproblem, state = self.run, self.subproblem, self.subproblem.state
-        if is_unbounded(run, state.point):
-            return Status.UNBOUNDED
-        if run.limit_reached() or (far := far_along(run, before, state.point)) is None:
-            return None
-        end, move = Pair(far, state.multipliers()), Move(norm_inf(far.x))
-        run.record(run.options.algorithm, end, 0.0, norm_inf(state.dual), subproblem.mu, move)
-        return Status.UNBOUNDED
-
     def _verdict(self) -> Status | None:
         """Return the latest iterate's success, unless it is a saddle that can be left."""
         run, subproblem = self.run, self.subproblem
         while (status := run.verdict(subproblem.state, subproblem.error())) is not None:
             if not (run.options.second_order and self._leaves_saddle()):
-                self._clear_inactive_multipliers()
+                run.clear_inactive_multipliers()
                 return status
             self.cut_kappa()  # in case only the subproblem had a saddle here
         if self._may_rescale and run.is_near(subproblem.error()):
@@ -180,12 +172,3 @@ class OuterLoop(ABC):
         if run.second_order is SecondOrder.SUFFICIENT or run.limit_reached():
             return False
         return subproblem.leave_saddle()
-
-    def _clear_inactive_multipliers(self) -> None:
-        """Make a multiplier 0 where its gap is larger, if the point passes the test that way."""
-        run, model, state = self.run, self.run.model, self.subproblem.state
-        y, value = state.multipliers(), np.concatenate((state.point.x, state.point.g))
-        gap = np.where(y > 0, model.upper - value, value - model.lower)
-        cleared = Pair(state.point, np.where((gap > abs(y)) & (model.lower < model.upper), 0.0, y))
-        if run.residuals(cleared).solved(run.options):
-            run.current = cleared

@@ -5,21 +5,30 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from meritlag.arrays import Vector, clip, dot, norm_inf
+from meritlag.linalg.kkt import DUAL_REGULARIZATION
+from meritlag.linalg.lanczos import Bend
 from meritlag.merit.lg import LG, Gradient, PrimalDual
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.methods.active_newton import ActiveNewton, Direction
-from meritlag.methods.line_search import Accepted, backtrack, memory
+from meritlag.methods.active_newton import FLAT_SHIFT, MOST_ROUNDS, ActiveNewton, Direction
+from meritlag.methods.line_search import CONTRACTION, ETA_SHARE, Accepted, backtrack, memory
 from meritlag.methods.second_order import curvilinear_search, downhill, scaled
 from meritlag.result import SecondOrder, Status
 from meritlag.run import Move, Run
-from meritlag.tune import T
 
 # Factors from a point this close, relative to x, speak for the solution too.
 SAME_POINT = 1e-4
+# The first ε, its factor θ, and the most cuts for one direction.
+FIRST_EPSILON, THETA, MOST_CUTS = 1.0, 0.3, 12
+# Halvings before the gradient step; and, with the barrier to fall back on, before that.
+MOST_TRIALS, MOST_WARM_TRIALS = 20, 4
+MOST_WARM_STEPS = 15
+# A smaller violation that κ leaves behind comes from an ordinary change of the multipliers.
+BLOCKING_VIOLATION = 1e-5
 
 
 def unit_step(newton: ActiveNewton, direction: Direction) -> PrimalDual | None:
@@ -53,11 +62,12 @@ class ActiveSetPhase:
     def __init__(self, run: Run, newton: ActiveNewton, state: PrimalDual):
         self.run, self.newton, self.state = run, newton, state
         p = ShiftedBarrier(math.sqrt(dot(state.violation, state.violation)))
-        self.merit = LG(run.model, p, T.eps0, 1.0)
+        self.merit = LG(run.model, p, FIRST_EPSILON, 1.0)
         self._recent: deque[PrimalDual] = deque(maxlen=memory(run.options))
         self._least_error = state.error
-        self._before, self._direction = state, None
-        self._least_shift = 0.0
+        self._before = state
+        self._direction: Direction | None = None
+        """That of the latest step, if it was a unit step."""
         run.record("active set", state, state.inf_pr, state.inf_du, 0.0, Move())
 
     def solve(self, alone: bool) -> Status | None:
@@ -67,8 +77,8 @@ class ActiveSetPhase:
             if (status := run.verdict(self.state, self.state.error)) is not None:
                 if not (run.options.second_order and self._leaves_saddle()):
                     return status
-                steps = -T.warmsteps
-            if run.diverged(self.state) or (steps >= T.warmsteps and not alone):
+                steps = -MOST_WARM_STEPS
+            if run.diverged(self.state) or (steps >= MOST_WARM_STEPS and not alone):
                 return None
             run.check_limits()
             if not self.advance(alone):
@@ -80,13 +90,13 @@ class ActiveSetPhase:
     def is_blocked(self) -> bool:
         """Say whether the active limits contradict each other: only κ let the last step exist."""
         change = norm_inf(self.state.y - self._before.y)
-        return T.akappa * change > 0.5 * self.state.inf_pr > 1e-5
+        return DUAL_REGULARIZATION * change > 0.5 * self.state.inf_pr > BLOCKING_VIOLATION
 
     def advance(self, alone: bool) -> bool:
         """Take one step; return False if there is none."""
         state, newton = self.state, self.newton
         active = newton.estimate(state, self.merit.kappa(state))
-        direction = newton.direction(state, active, T.rounds if alone else T.wrounds)
+        direction = newton.direction(state, active, MOST_ROUNDS)
         if direction is None or not (alone or direction.consistent):
             return False
         self._recent.append(state)
@@ -111,8 +121,8 @@ class ActiveSetPhase:
         """§4.5: while the local algorithm converges, L_G need not be asked."""
         return (
             self._recent.maxlen != 1
-            and direction.shift <= 1e-8
-            and trial.error <= T.plain * self._least_error
+            and direction.shift <= FLAT_SHIFT
+            and trial.error <= CONTRACTION * self._least_error
             and self.merit.kappa(trial) > 0
         )
 
@@ -133,16 +143,16 @@ class ActiveSetPhase:
         eta = merit.eta_gradient(state, self.newton.system)
         slope = self._make_descend(dx, dy, direction.shift, eta.slope(dx, dy), trial)
         if slope is not None:
-            if self.run.options.line_search == "curvilinear" and direction.shift > 0:
-                if (found := self._follow_bend(dx, dy, slope)) is not None:
-                    return found
+            curved = self.run.options.line_search == "curvilinear" and direction.shift > 0
+            if curved and (found := self._follow_bend(dx, dy, slope)) is not None:
+                return found
             path = self._path(dx, dy)
             found = backtrack(
                 lambda length: trial if length == 1 else path(length),
                 merit.value,
                 max(map(merit.value, self._recent)),
                 lambda length: -length * slope,
-                most_trials=T.atrials if alone else T.wtrials,
+                most_trials=MOST_TRIALS if alone else MOST_WARM_TRIALS,
             )
             if found is not None:
                 return found
@@ -156,17 +166,17 @@ class ActiveSetPhase:
         hessian_dx = self.newton.system.times(np.concatenate((dx, 0 * dy[n:])))[:n]
         curvature = max(0.0, dot(dx, hessian_dx) + shift * dot(dx, dx))
         before = merit.epsilon
-        for _ in range(T.epscuts):
+        for _ in range(MOST_CUTS):
             slope = merit.penalty_gradient(state).slope(dx, dy)
             if slope < -0.25 * curvature:
                 size = max(
                     eta_slope,
                     merit.eta(state),
-                    0.0 if trial is None else merit.eta(trial) * T.etatrial,
+                    0.0 if trial is None else merit.eta(trial) * ETA_SHARE,
                 )
-                merit.eta_weight = min(1.0, T.arho * -slope / size) if size else 1.0
+                merit.eta_weight = min(1.0, ETA_SHARE * -slope / size) if size else 1.0
                 return slope + merit.eta_weight * eta_slope
-            merit.epsilon *= T.theta
+            merit.epsilon *= THETA
         merit.epsilon = before
         return None
 
@@ -182,7 +192,7 @@ class ActiveSetPhase:
         found = backtrack(self._path(dx, dy), merit.value, merit.value(state), lambda t: -t * slope)
         gamma = merit.gamma(state, merit.kappa(state))
         if -slope / length < dot(gamma, gamma):
-            merit.epsilon *= T.theta
+            merit.epsilon *= THETA
         return found
 
     def _follow_bend(self, dx: Vector, dy: Vector, slope: float) -> Accepted[PrimalDual] | None:
@@ -191,18 +201,14 @@ class ActiveSetPhase:
             return None
         bend = downhill(bend, merit.gradient(state, self.newton.system).x, state.point.x)
         for s in (bend, scaled(bend, -1.0)):  # a limit without a multiplier may block one way
-            found = curvilinear_search(
-                lambda alpha, s=s: self._at(
-                    alpha**2 * dx + alpha * s.primal, alpha**2 * dy + alpha * s.dual
-                ),
-                merit.value,
-                merit.value(state),
-                slope,
-                s.curvature,
-            )
+            path = partial(self._on_curve, dx, dy, s)
+            found = curvilinear_search(path, merit.value, merit.value(state), slope, s.curvature)
             if found is not None:
                 return found
         return None
+
+    def _on_curve(self, dx: Vector, dy: Vector, s: Bend, alpha: float) -> PrimalDual | None:
+        return self._at(alpha**2 * dx + alpha * s.primal, alpha**2 * dy + alpha * s.dual)
 
     def _leaves_saddle(self) -> bool:
         """Classify the KKT pair at hand, and step away from it if it is a saddle."""

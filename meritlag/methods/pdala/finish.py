@@ -9,12 +9,21 @@ import numpy as np
 from meritlag.arrays import norm_inf, smallest
 from meritlag.interior import State
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import ActiveNewton, ActiveSet
-from meritlag.methods.active_set import curvature_at, unit_step
+from meritlag.methods.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet
+from meritlag.methods.line_search import CONTRACTION
+from meritlag.methods.pdala.active_set import curvature_at, unit_step
+from meritlag.model import Point
 from meritlag.result import SecondOrder
 from meritlag.run import Move, Run
 from meritlag.systems import NewtonSystem
-from meritlag.tune import T
+
+# The KKT error at the first try, and its share that the next try waits for.
+FIRST_TRY, RETRY = 1e-2, 1e-2
+# A limit is clear when its multiplier and its gap are this many powers of ten apart.
+CLEAR_DECADES = 1.0
+MOST_STEPS, EARLY_ROUNDS = 4, 3
+# A step that needs a larger δ is not near a minimum.
+LARGEST_SHIFT = 1e-6
 
 
 class Finish:
@@ -22,29 +31,31 @@ class Finish:
 
     def __init__(self, run: Run, system: NewtonSystem):
         self.run, self._system = run, system
-        self._next_try = T.switch
+        self._next_try = FIRST_TRY
 
     @cached_property
     def _newton(self) -> ActiveNewton:
         return ActiveNewton(self.run.model, self._system, self.run.options.tol)
 
-    def early(self, state: State, error: float) -> bool:
-        """Try to skip the last barrier steps, once the error is small enough."""
-        if error > self._next_try or not state.z.size:
+    def early(self, state: State, shift: float) -> bool:
+        """Try to skip the last barrier steps, once each limit is clearly active or clearly not."""
+        error = state.errors().worst(0.0)
+        if error > self._next_try or not state.z.size or shift > LARGEST_SHIFT:
             return False
-        if T.amb < 100 and smallest(abs(np.log10(state.z / state.gap))) < T.amb:
+        if smallest(abs(np.log10(state.z / state.gap))) < CLEAR_DECADES:
             return False
-        self._next_try = error * T.retry
-        return self._try(state, T.frounds)
+        self._next_try = error * RETRY
+        return self._try(state, EARLY_ROUNDS)
 
     def at_last(self, state: State) -> bool:
         """Try harder, because the barrier phase has ended. Without limits there is no need."""
-        return state.z.size > 0 and self._try(state, T.frounds2)
+        return state.z.size > 0 and self._try(state, MOST_ROUNDS)
 
-    def without_objective(self, state: State) -> bool:
+    def without_objective(self, before: Point, state: State) -> bool:
         """Where f is flat, any feasible point is a KKT point, with multipliers of 0."""
         run = self.run
-        if norm_inf(state.point.gradient) or not run.is_near(norm_inf(state.r)):
+        flat = state.point.f == before.f and state.point is not before
+        if not flat or norm_inf(state.point.gradient) or not run.is_near(state.errors().inf_pr):
             return False
         plain = PrimalDual(run.model, state.point, np.zeros(state.w.size))
         if not run.residuals(plain).solved(run.options):
@@ -60,11 +71,7 @@ class Finish:
         """Keep the barrier's point, with inactive multipliers of 0 if it can do without them."""
         run, y = self.run, state.multipliers()
         if state.z.size:
-            active = self._active_set(state)
-            held = np.where(y > 0, active.at_upper, active.at_lower)
-            cleaned = PrimalDual(run.model, state.point, np.where(held, y, 0.0))
-            if run.residuals(cleaned).solved(run.options):
-                run.current = cleaned
+            run.clear_inactive_multipliers()
         if run.options.second_order:
             run.second_order = self._newton.second_order(PrimalDual(run.model, state.point, y))
 
@@ -72,20 +79,18 @@ class Finish:
         """Take a limit as active when its multiplier exceeds its gap."""
         interior, equality = state.interior, self._newton.equality
         lean = interior.spread(interior.sign * state.z / state.gap)
-        return ActiveSet((lean > T.lean) | equality, (lean < -T.lean) | equality)
+        return ActiveSet((lean > 1) | equality, (lean < -1) | equality)
 
     def _try(self, state: State, rounds: int) -> bool:
         run, newton, active = self.run, self._newton, self._active_set(state)
         current = PrimalDual(run.model, state.point, state.multipliers())
         taken: list[tuple[PrimalDual, Move]] = []
-        for _ in range(min(T.fsteps, run.iterations_left)):
-            direction = newton.direction(current, active, rounds, T.fshift, T.fkappa)
+        for _ in range(min(MOST_STEPS, run.iterations_left)):
+            direction = newton.direction(current, active, rounds, LARGEST_SHIFT)
             if direction is None or not direction.consistent:
                 return False
             before, trial = current, unit_step(newton, direction)
-            if T.debug:
-                print("    finish", current.error, trial and trial.error)
-            if trial is None or (taken and not trial.error < T.fcontract * before.error):
+            if trial is None or (taken and not trial.error < CONTRACTION * before.error):
                 return False
             current, active = trial, direction.active
             d_norm = norm_inf(direction.x - before.point.x)

@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-from meritlag.arrays import norm_inf
 from meritlag.interior import Interior
-from meritlag.methods.barrier import BarrierPhase
-from meritlag.methods.finish import Finish
 from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.recovery import Recovery
-from meritlag.methods.runaway import FAR, far_along, is_unbounded
-from meritlag.methods.start import centred_state, warm_state
-from meritlag.methods.strategy import Strategy
+from meritlag.methods.pdala.barrier import BarrierPhase
+from meritlag.methods.pdala.finish import Finish
+from meritlag.methods.pdala.recovery import Recovery
+from meritlag.methods.pdala.strategy import Strategy
+from meritlag.methods.runaway import ends_unbounded, is_far
+from meritlag.methods.start import centred_state, warm_state, with_least_squares_multipliers
 from meritlag.model import Point
 from meritlag.result import SecondOrder, Status
-from meritlag.run import Move, Pair, Run
+from meritlag.run import Move, Run
 from meritlag.systems import NewtonSystem
-from meritlag.tune import T
+
+MOST_RECOVERIES = 30
 
 
 def interior_solve(run: Run, system: NewtonSystem, point: Point, strategy: Strategy) -> Status:
-    interior = Interior(run.model, run.options.tol)
+    interior = Interior(run.model)
     newton, finish = InteriorNewton(interior, system), Finish(run, system)
     if strategy.warm:
         origin = warm_state(interior, point, strategy.mu, strategy.push)
     else:
-        origin = centred_state(interior, point, strategy.push)
+        origin = with_least_squares_multipliers(centred_state(interior, point, strategy.push))
     phase = BarrierPhase(run, newton, origin, strategy.mu, strategy.least_penalty)
     phase.record(Move())
     rows_first = strategy.rows_first and not phase.is_feasible()
-    for _ in range(T.recoveries):
+    for _ in range(MOST_RECOVERIES):
         if not rows_first and (status := _until_stuck(run, phase, finish)) is not None:
             return status
         if phase.is_feasible():
             return Status.SOLVED if finish.at_last(phase.state) else Status.STALLED
-        recovery = Recovery(run, newton, phase.state, phase.merit.mu)
+        recovery = Recovery(run, newton, phase.state, phase.mu)
         if (status := recovery.solve(origin, rows_first)) is not None:
             return status
         rows_first = False
@@ -45,8 +45,8 @@ def _until_stuck(run: Run, phase: BarrierPhase, finish: Finish) -> Status | None
     """Run the barrier phase to an end, or return None when it is stuck."""
     before = phase.state.point
     while True:
-        state, error = phase.state, phase.error()
-        if (status := run.verdict(state, error)) is not None:
+        state = phase.state
+        if (status := run.verdict(state, state.errors().worst(0.0))) is not None:
             if finish.at_last(state):
                 return Status.SOLVED
             finish.settle(state)
@@ -54,28 +54,10 @@ def _until_stuck(run: Run, phase: BarrierPhase, finish: Finish) -> Status | None
             if not doubtful or run.limit_reached() or not phase.leave_saddle():
                 return status
             continue
-        if (
-            state.point.f == before.f
-            and state.point is not before
-            and finish.without_objective(state)
-        ):
+        if finish.early(state, phase.shift) or finish.without_objective(before, state):
             return Status.SOLVED
-        if not phase.shifted and finish.early(state, error):
-            return Status.SOLVED
-        if max(norm_inf(state.point.x), -state.point.f) > min(
-            FAR, run.options.diverging_iterates_tol
-        ):
-            if is_unbounded(run, state.point):
-                return Status.UNBOUNDED
-            if not run.limit_reached() and (far := far_along(run, before, state.point)):
-                run.record(
-                    "barrier",
-                    Pair(far, state.multipliers()),
-                    phase.inf_pr,
-                    phase.inf_du,
-                    phase.merit.mu,
-                    Move(norm_inf(far.x)),
-                )
+        if is_far(run, state.point):
+            if ends_unbounded(run, before, state):
                 return Status.UNBOUNDED
             if run.diverged(state):
                 return None

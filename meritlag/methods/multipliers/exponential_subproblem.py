@@ -9,7 +9,7 @@ import numpy as np
 from meritlag.arrays import Vector
 from meritlag.interior import Interior
 from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
-from meritlag.methods.subproblem import Subproblem
+from meritlag.methods.multipliers.subproblem import Subproblem
 
 # Where ψ'' has fallen by this factor, λ is set to ψ' instead of being left to the Newton step.
 FLAT = 1e3
@@ -23,7 +23,7 @@ class ExponentialSubproblem(Subproblem):
         held = np.where(self._limits.equality > 0, model.lower[n:], 0.0)
         model.lower = np.concatenate((model.lower[:n], held))
         model.upper = np.concatenate((model.upper[:n], held))
-        return Interior(model, self.run.options.tol)
+        return Interior(model)
 
     def merit(self) -> ExponentialLagrangian:
         return ExponentialLagrangian(self.mu, self.kappa, self.estimate, self._limits, self.state)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods.outer_loop import OuterLoop
-from meritlag.methods.subproblem import Subproblem
+from meritlag.methods.multipliers.outer_loop import OuterLoop
+from meritlag.methods.multipliers.subproblem import Subproblem
 from meritlag.result import Status
 from meritlag.run import Run
 

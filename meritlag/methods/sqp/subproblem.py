@@ -10,7 +10,7 @@ from meritlag.arrays import EPSILON, Vector, dot, norm_inf
 from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.active_newton import ActiveNewton, ActiveSet, Direction
-from meritlag.methods.elastic_qp import ElasticQp
+from meritlag.methods.sqp.elastic_qp import ElasticQp
 from meritlag.model import Model, Point
 from meritlag.systems.base import NewtonSystem
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from meritlag.methods.exponential_subproblem import ExponentialSubproblem
-from meritlag.methods.outer_loop import OuterLoop
-from meritlag.methods.subproblem import Subproblem
+from meritlag.methods.multipliers.exponential_subproblem import ExponentialSubproblem
+from meritlag.methods.multipliers.outer_loop import OuterLoop
+from meritlag.methods.multipliers.subproblem import Subproblem
 from meritlag.result import Status
 from meritlag.run import Run
 

@@ -15,7 +15,7 @@ from meritlag.merit.lg import PrimalDual
 from meritlag.merit.multiplier_function import FletcherClass
 from meritlag.merit.rounding import rounding_error
 from meritlag.methods.line_search import Accepted, backtrack
-from meritlag.methods.sqp_subproblem import QpStep, Subproblem
+from meritlag.methods.sqp.subproblem import QpStep, Subproblem
 from meritlag.model import Model
 
 # No trial moves further than this multiple of the size of x.

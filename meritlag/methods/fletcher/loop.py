@@ -12,13 +12,14 @@ from meritlag.interior import Interior, State
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.merit.rounding import rounding_error
-from meritlag.methods.fletcher_newton import FletcherNewton, Proposal
-from meritlag.methods.fletcher_parameters import Parameters, delta_squared_for
-from meritlag.methods.interior_newton import with_safe_duals
+from meritlag.methods.barrier_parameter import final_mu
+from meritlag.methods.fletcher.linear_rows import LinearRows
+from meritlag.methods.fletcher.newton import FletcherNewton, Proposal
+from meritlag.methods.fletcher.parameters import Parameters, delta_squared_for
+from meritlag.methods.interior_newton import LEAST_FRACTION
 from meritlag.methods.line_search import Accepted, backtrack
-from meritlag.methods.linear_rows import LinearRows
 from meritlag.methods.restoration import with_restoration
-from meritlag.methods.runaway import far_along, is_unbounded
+from meritlag.methods.runaway import ends_unbounded
 from meritlag.methods.start import centred_state, inside_start, warm_state
 from meritlag.methods.violation import violation_slope
 from meritlag.result import Status
@@ -29,7 +30,6 @@ COLD_MU, COLD_PUSH = 0.1, 1e-2
 WARM_MU, WARM_PUSH = 1e-3, 1e-3
 # The first radius, as a multiple of the size of the start.
 FIRST_RADIUS = 100.0
-LEAST_FRACTION = 0.99
 MOST_TRIALS = 25
 MOST_FAILURES = 5
 # Steps in a row that may leave a violation as it is, to within the share below.
@@ -59,14 +59,13 @@ class FletcherSolve:
     def __init__(self, run: Run, system: NewtonSystem, x: Vector, warm: bool):
         self.run, model, options = run, run.model, run.options
         point = inside_start(run, x, WARM_PUSH if warm else COLD_PUSH)
-        self.interior = interior = Interior(model, options.tol)
+        self.interior = interior = Interior(model)
         if warm:
             state = warm_state(interior, point, WARM_MU, WARM_PUSH)
         else:
             state = centred_state(interior, point, COLD_PUSH)
         run.current = state
-        self._least_mu = 0.01 * min(options.tol, options.compl_inf_tol)
-        self._least_mu *= abs(model.objective_scale / model.objective_factor)
+        self._least_mu = 0.1 * final_mu(run)
         mu = (WARM_MU if warm else COLD_MU) if interior.count else self._least_mu
         self.phi = FletcherPenalty(interior, mu, delta_squared_for(state))
         self.phi.centre = state.lam
@@ -79,6 +78,7 @@ class FletcherSolve:
 
     def solve(self) -> Status:
         run, phi, move = self.run, self.phi, Move()
+        before = phi.state.point
         while True:
             state = phi.state
             inf_pr, inf_du = norm_inf(state.r), self._dual_error()
@@ -87,7 +87,7 @@ class FletcherSolve:
             run.record("fletcher", pair, inf_pr, inf_du, phi.mu, move)
             if (status := run.verdict(pair, error)) is not None:
                 return status
-            if is_unbounded(run, state.point):
+            if ends_unbounded(run, before, pair):
                 return Status.UNBOUNDED
             if run.diverged(pair) or self._failures > MOST_FAILURES or self._is_trapped():
                 return Status.STALLED
@@ -99,10 +99,7 @@ class FletcherSolve:
                 self._failures, move = self._failures + 1, Move()
                 phi.delta_squared *= 100
                 self._settle(state)
-            if (far := far_along(run, state.point, phi.state.point)) is not None:
-                far_pair = Pair(far, pair.y)
-                run.record("fletcher", far_pair, inf_pr, inf_du, phi.mu, Move(norm_inf(far.x)))
-                return Status.UNBOUNDED
+            before = state.point
 
     def _settle(self, state: State) -> None:
         """Make the state φ's own, with a larger δ if it must be."""
@@ -196,7 +193,7 @@ class FletcherSolve:
             self._failures, length, fall = 0, found.length, value - phi.value()
             self._resize(proposal, longest, length, fall)
             self.parameters.update_rho(before, found.state, fall)
-            after = phi.state = with_safe_duals(found.state, phi.mu)
+            after = phi.state = found.state
             phi.centre = phi.plain
             move = Move(norm_inf(proposal.d), proposal.shift, length, length, found.trials)
         old, new = norm_inf(before.r), norm_inf(after.r)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from meritlag.tune import T
-
 
 class Strategy(NamedTuple):
     description: str
@@ -26,7 +24,7 @@ class Strategy(NamedTuple):
 WARM = Strategy("from the guess, with the barrier", mu=1e-3, push=1e-3, warm=True)
 # For a guess near which the linearised rows conflict, as when a control loop meets a hard limit.
 BLOCKED = Strategy("with the violation alone", mu=1e-3, push=1e-6, rows_first=True)
-COLD = Strategy("without the guess of the multipliers", mu=1.0, push=1e-2)
+COLD = Strategy("without the guess of the multipliers", mu=1.0, push=1e-2, least_penalty=1.0)
 # For rows that a far start made look steep, and for Newton steps that wander on square systems.
 UNSCALED = Strategy("without scaling", mu=0.1, push=1e-2, scaled=False, least_penalty=1.0)
 # For starts that lead into a local minimum of the violation.

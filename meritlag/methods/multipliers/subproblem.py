@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, largest, norm_inf
-from meritlag.interior import Interior, State
+from meritlag.arrays import EPSILON, Vector, norm_inf
+from meritlag.interior import SUBPROBLEM_TOLERANCE, Interior, State
+from meritlag.linalg.kkt import DUAL_REGULARIZATION
 from meritlag.merit.augmented import AugmentedLagrangian
 from meritlag.methods.augmented_step import augmented_step
-from meritlag.methods.barrier import centring_error, dual_scale
 from meritlag.methods.interior_newton import InteriorNewton
 from meritlag.methods.second_order import escape
 from meritlag.methods.start import centred_state, inside_start, warm_state
@@ -22,14 +22,11 @@ from meritlag.systems import newton_system
 # κ and μ at the start, and the share of their size by which the start keeps off the bounds.
 COLD_START = 0.1, 0.1, 1e-2
 WARM_START = 1e-3, 1e-5, 1e-5
-# A subproblem is solved to this multiple of μ, and its rows to this share of the violation.
-ACCURACY = 10.0
+# A subproblem's rows are solved to this share of the violation.
 ROW_ACCURACY = 0.1
 # A change of the merit function below this share of it may be the model's rounding error.
 NOISE = 1e-12
-# Stands for κ = 0 in the second-order update, in case the rows are dependent.
-REGULARIZATION = 1e-8
-# That update is trusted if the bounds allow this share of its step, and λ grows at most so much.
+# The second-order update needs this share of its step within the bounds, and a modest growth of λ.
 LEAST_NEWTON_LENGTH = 0.1
 MOST_NEWTON_GROWTH = 10.0
 
@@ -54,7 +51,7 @@ class Subproblem:
         self._record(Move())
 
     def _interior(self) -> Interior:
-        return Interior(self.run.model, self.run.options.tol)
+        return Interior(self.run.model)
 
     def merit(self) -> AugmentedLagrangian:
         total = self.kappa + self.omega
@@ -75,22 +72,21 @@ class Subproblem:
         self.run.return_to(self.state)
 
     def measure(self) -> None:
-        self.violation, self._inf_du = norm_inf(self.residual()), norm_inf(self.state.dual)
-        self._scale = dual_scale(self.state)
+        self.violation = norm_inf(self.residual())
 
     def _record(self, move: Move) -> None:
         self.measure()
         phase = self.run.options.algorithm
-        self.run.record(phase, self.state, self.violation, self._inf_du, self.mu, move)
+        self.run.record(
+            phase, self.state, self.violation, self.state.errors().inf_du, self.mu, move
+        )
 
     def error(self) -> float:
         """Return the scaled KKT error of the problem itself."""
-        complementarity = largest(self.state.z * self.state.gap)
-        return max(self.violation, max(self._inf_du, complementarity) / self._scale)
+        return max(self.violation, self.state.errors().dual(0.0))
 
     def is_solved(self) -> bool:
-        tolerance = ACCURACY * self.mu * self._scale
-        if max(self._inf_du, centring_error(self.state, self.mu)) > tolerance:
+        if self.state.errors().dual(self.mu) > SUBPROBLEM_TOLERANCE * self.mu:
             return False
         rows = norm_inf(self.merit().rows(self.state))
         return rows <= max(self.mu, ROW_ACCURACY * self.violation)
@@ -112,8 +108,8 @@ class Subproblem:
         """Where the merit function cannot judge, take a whole step that halves the residual."""
 
         def size(state: State) -> float:
-            parts = norm_inf(state.dual), norm_inf(merit.rows(state))
-            return max(*parts, centring_error(state, self.mu))
+            errors = state.errors()
+            return max(errors.dual(self.mu) * errors.scale, norm_inf(merit.rows(state)))
 
         newton, state = self.newton, self.state
         newton.linearize(state)
@@ -147,7 +143,7 @@ class Subproblem:
         merit, newton, state = self.merit(), self.newton, self.state
         # A row on the flat part of an exponential penalty keeps its own equation.
         firm = merit.kappa <= 2 * (self.kappa + self.omega)
-        least = np.where(self.omega > 0, self.omega, min(REGULARIZATION, 0.01 * self.kappa))
+        least = np.where(self.omega > 0, self.omega, min(DUAL_REGULARIZATION, 0.01 * self.kappa))
         newton.linearize(state)
         if not newton.factor(np.where(firm, least, merit.kappa), 0.0):
             return None

@@ -1,0 +1,1 @@
+"""Fletcher's smooth exact penalty method."""

@@ -1,0 +1,1 @@
+"""The quadratic penalty method and the method of multipliers, soft rows included."""
