@@ -65,11 +65,16 @@ def _common_type(nlp: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     for kind in (ca.MX,) if has_mx else (ca.SX, ca.MX):
         try:
             # Copies, since the caller can assign to the entries of a matrix later.
-            return kind, {key: kind(value) for key, value in nlp.items()}
+            return kind, {key: _copy(kind, value) for key, value in nlp.items()}
         except NotImplementedError:  # how CasADi refuses an argument's type
             continue
     found = ", ".join(f"{key}: {type(value).__name__}" for key, value in nlp.items())
     raise InputError(f"The fields of a problem must be all SX or all MX, or numbers; got {found}.")
+
+
+def _copy(kind: Any, value: Any) -> Any:
+    # The constructor tries each of its overloads first, which takes ten times as long.
+    return ca.reshape(value, value.sparsity()) if type(value) is kind else kind(value)
 
 
 def _check(oracle: ca.Function) -> None:

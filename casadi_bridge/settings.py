@@ -94,7 +94,7 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     given = nested(opts)
     for name, value in given.items():
         _check(name, value)
-    if np.any(given.get("discrete", False)):
+    if "discrete" in given and np.any(given["discrete"]):
         raise InputError("Discrete variables require a solver with integer support.")
     own = {
         setting.name: given[setting.name] for setting in fields(Settings) if setting.name in given

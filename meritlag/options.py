@@ -127,8 +127,9 @@ class Options:
     output_file: str = _option("", _path)
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
+        for option in self.__dataclass_fields__.values():
+            if (value := getattr(self, option.name)) is option.default:
+                continue
             try:
                 object.__setattr__(self, option.name, option.metadata["parse"](value))
             except ValueError as expected:

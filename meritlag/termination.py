@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, clip, largest, norm_inf
+from meritlag.arrays import EPSILON, Vector, clip, dot, is_finite, largest, norm_inf
 from meritlag.model import Model, Point
 from meritlag.options import Options
 
@@ -55,29 +56,34 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
     if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
         value[n:] -= omega * multipliers[n:]
     size = np.maximum(abs(value), model.scale)  # max(1, |value|) in the user's units
-    excess = abs(value - clip(value, model.lower, model.upper))
-    violation = norm_inf(excess / model.scale)
-    if violation > 0:  # no x can meet a row more closely than rounding x allows
+    nearest = clip(value, model.lower, model.upper)
+    excess = abs(value - nearest)
+    violation, relative_violation = norm_inf(excess / model.scale), norm_inf(excess / size)
+    if relative_violation > ROUNDING:  # no x can meet a row more closely than rounding x allows
         excess[n:] -= ROUNDING * model.jacobian.times(abs(point.jacobian), abs(point.x))
-    relative_violation = max(0.0, largest(excess / size))
+        relative_violation = max(0.0, largest(excess / size))
 
-    strength = abs(multipliers) * model.scale * unscale
-    typical = max(norm_inf(point.gradient) * unscale, float(strength.sum()) / max(1, value.size))
-    force = max(1.0, typical / FORCE_UNIT)
+    magnitude = abs(multipliers)
+    mean = dot(magnitude, model.scale) / max(1, value.size)
+    force = max(1.0, max(norm_inf(point.gradient), mean) * unscale / FORCE_UNIT)
     gradient = model.lagrangian_gradient(point, multipliers[n:]) + multipliers[:n]
-    stationarity = norm_inf(gradient) * unscale
+    stationarity = norm_inf(gradient) * unscale if is_finite(gradient) else math.inf
 
     # A multiplier whose limit is far or absent must itself be small.
-    gap = clip(np.where(multipliers > 0, model.upper - value, value - model.lower), 0.0, size)
-    gap *= model.lower < model.upper
-    product = strength * gap
-    complementarity = norm_inf(product / model.scale)
-    relative = norm_inf(product / (size * np.maximum(strength / FORCE_UNIT, force)))
-    if relative > 0:  # a steep row turns a small multiplier into a large force
-        loose = abs(multipliers[n:]) * gap[n:] / size[n:]
-        pull = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), loose)) * unscale
+    gap = np.minimum(abs(np.where(multipliers > 0, model.upper, model.lower) - nearest), size)
+    product = magnitude * gap
+    relative = complementarity = norm_inf(product) * unscale
+    if complementarity:
+        loose, strength = product * unscale / size, magnitude * model.scale * unscale
+        relative = norm_inf(loose * model.scale / np.maximum(strength / FORCE_UNIT, force))
+        # A steep row turns a small multiplier into a large force.
+        pull = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), loose[n:]))
         relative = max(relative, pull / (FORCE_UNIT * force))
     error = max(relative_violation, stationarity / force, relative)
-    if not np.isfinite(gradient.sum() + typical):
-        error = np.inf
-    return Residuals(violation, stationarity, complementarity, relative_violation, error)
+    return Residuals(
+        violation,
+        stationarity,
+        complementarity,
+        relative_violation,
+        error if math.isfinite(mean) else math.inf,
+    )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Mask, Vector, clip, smallest
+from meritlag.arrays import Mask, Vector, clip, largest, norm_inf, smallest
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.kkt import DUAL_REGULARIZATION, PIVOT_FLOOR
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
@@ -33,6 +33,8 @@ WEAK = 1e-6
 # Violations and wrong signs below this share of tol are rounding, and would make estimates cycle.
 SLOP = 0.1
 MOST_ROUNDS = 6
+# Factors from a pair (x, λ) this close, relatively, serve for a step and speak for a solution.
+SAME_POINT = 1e-3
 
 
 class ActiveSet(NamedTuple):
@@ -50,6 +52,21 @@ class Direction(NamedTuple):
     active: ActiveSet
     consistent: bool
     """Whether the step crosses no limit and gives no multiplier the wrong sign."""
+    is_chord: bool = False
+
+
+class _Held:
+    """What all steps on one active set share."""
+
+    def __init__(self, active: ActiveSet, model: Model):
+        self.active, n = active, model.n
+        self.mask = active.at_lower | active.at_upper
+        self.limit = np.where(active.at_upper, model.upper, model.lower)
+        self.wrong_sign = np.subtract(active.at_lower, active.at_upper, dtype=float)
+        """The sign that each multiplier must not have."""
+        self.pinned = self.mask.astype(float)
+        self.pinned[n:] = 1 - self.pinned[n:]
+        self.free, self.pins = 1 - self.pinned, PIN * self.pinned
 
 
 class ActiveNewton:
@@ -57,9 +74,8 @@ class ActiveNewton:
         self.model, self.system = model, system
         self.equality = model.lower == model.upper
         self._inertia = InertiaCorrection()
-        self._is_row = np.arange(model.n + model.m) >= model.n
-        self._pins = np.where(self._is_row, -PIN, PIN)
-        self._reach = SLOP * tol * model.scale
+        self._reach = SLOP * tol
+        self._held: _Held | None = None
         self._weak = SLOP * tol * model.force_scale
         self._first_shift = -CURVATURE_MARGIN
 
@@ -73,91 +89,117 @@ class ActiveNewton:
 
     def linearize(self, state: PrimalDual) -> None:
         self.system.linearize(state.point, state.y[self.model.n :])
+        self._linearized = state
 
-    def factor(self, active: ActiveSet, shift: float, kappa: float = DUAL_REGULARIZATION) -> bool:
-        n = self.model.n
-        self._pinned = (active.at_lower | active.at_upper) != self._is_row
-        diagonal = self._pins * self._pinned
-        diagonal[:n] += shift
-        diagonal[n:] -= kappa
-        return self.system.factor(diagonal)
+    def _is_near_linearized(self, state: PrimalDual) -> bool:
+        x, lam, at = state.point.x, state.y[self.model.n :], self._linearized
+        if norm_inf((x - at.point.x) / (1 + abs(x))) > SAME_POINT:
+            return False
+        return norm_inf(lam - at.y[self.model.n :]) <= SAME_POINT * (1 + norm_inf(lam))
+
+    def _on(self, active: ActiveSet) -> _Held:
+        if self._held is None or self._held.active is not active:
+            self._held = _Held(active, self.model)
+        return self._held
+
+    def factor(self, active: ActiveSet, shift: float) -> bool:
+        n, pins = self.model.n, self._on(active).pins
+        return self.system.factor(
+            np.concatenate((pins[:n] + shift, -DUAL_REGULARIZATION - pins[n:]))
+        )
 
     def direction(
-        self,
-        state: PrimalDual,
-        active: ActiveSet,
-        rounds: int,
-        most_shift: float = np.inf,
-        kappa: float = DUAL_REGULARIZATION,
+        self, state: PrimalDual, active: ActiveSet, rounds: int, most_shift: float = np.inf
     ) -> Direction | None:
         """Solve, and while the step is inconsistent estimate again on the same linearisation."""
         self.linearize(state)
         shift, direction, before = self._first_shift, None, np.inf
-        n, lower, upper = self.model.n, self.model.lower, self.model.upper
         for _ in range(rounds):
-            for tried in self._shifts(shift):
-                if tried > most_shift:
-                    return None
-                if (solved := self._solve(state, active, tried, kappa)) is not None:
-                    break
-            else:
-                return direction
-            (c, y), shift = solved, tried
-            if shift == FLAT_SHIFT:
-                self._first_shift = shift
-            revised = self._revise(active, c, y)
-            changes = int(np.count_nonzero(revised.at_lower != active.at_lower))
-            changes += int(np.count_nonzero(revised.at_upper != active.at_upper))
-            direction = Direction(clip(c[:n], lower[:n], upper[:n]), y, shift, active, not changes)
-            diverging = changes > before + 2 and most_shift < np.inf
-            if not changes or diverging:
+            if (solved := self._solve_shifted(state, active, shift, most_shift)) is None:
                 break
-            active, before = revised, changes
+            direction, revised, changes = self._judge(active, *solved)
+            if not changes or (changes > before + 2 and most_shift < np.inf):
+                break  # done, or the estimates diverge and the caller has a fallback
+            active, shift, before = revised, direction.shift, changes
         return direction
+
+    def chord(self, state: PrimalDual, last: Direction) -> Direction | None:
+        """Return a consistent step with the factors of the last one, if they are near enough."""
+        if last.is_chord or last.shift >= 0 or not self._is_near_linearized(state):
+            return None
+        if (solved := self._solve(state, self._on(last.active))) is None:
+            return None
+        direction, _, changes = self._judge(last.active, *solved, last.shift)
+        return None if changes else direction._replace(is_chord=True)
+
+    def _judge(
+        self, active: ActiveSet, c: Vector, y: Vector, shift: float
+    ) -> tuple[Direction, ActiveSet, int]:
+        """Return the direction, the next estimate of the active set, and how many limits change."""
+        model = self.model
+        within = clip(c, model.lower, model.upper)
+        crossing, wrong = (c - within) / model.scale, y * self._on(active).wrong_sign
+        if (worst := largest(wrong)) <= self._weak and norm_inf(crossing) <= self._reach:
+            y = y if worst <= 0 else np.where(wrong > 0, 0.0, y)
+            return Direction(within[: model.n], y, shift, active, True), active, 0
+        # Hold what crosses its limit, and release what pulls the wrong way.
+        keep, below, above = wrong <= self._weak, crossing < -self._reach, crossing > self._reach
+        revised = ActiveSet(active.at_lower & keep | below, active.at_upper & keep | above)
+        changes = int(np.count_nonzero(below | above | ~keep))
+        return Direction(within[: model.n], y, shift, active, False), revised, changes
+
+    def unit_step(self, direction: Direction) -> PrimalDual | None:
+        point = self.model.evaluate(direction.x)
+        return None if point is None else PrimalDual(self.model, point, direction.y)
 
     def _shifts(self, first: float) -> Iterator[float]:
         if first < 0:
             yield first
         yield from self._inertia.shifts(max(first, FLAT_SHIFT))
 
-    def _solve(
-        self, state: PrimalDual, active: ActiveSet, shift: float, kappa: float
-    ) -> tuple[Vector, Vector] | None:
-        """Return the linearised c and the multipliers after the step."""
-        if not self.factor(active, shift, kappa):
-            return None
-        n, pinned, c = self.model.n, self._pinned, state.c
-        target = np.where(active.at_upper, self.model.upper, c)
-        np.copyto(target, self.model.lower, where=active.at_lower)
-        rhs = target - c
-        known = np.concatenate((rhs[:n], -state.y[n:])) * pinned
+    def _solve_shifted(
+        self, state: PrimalDual, active: ActiveSet, least: float, most: float
+    ) -> tuple[Vector, Vector, float] | None:
+        """Return the linearised c and the multipliers after the step, and the δ that it needed."""
+        for shift in self._shifts(least):
+            if shift > most:
+                break
+            if self.factor(active, shift) and (solved := self._solve(state, self._on(active))):
+                if shift == FLAT_SHIFT:  # the margin is not worth trying again
+                    self._first_shift = shift
+                return (*solved, shift)
+        return None
+
+    def _solve(self, state: PrimalDual, held: _Held) -> tuple[Vector, Vector] | None:
+        n = self.model.n
+        target = np.where(held.mask, held.limit, state.c)
+        rhs = target - state.c
+        known = np.concatenate((rhs[:n], -state.y[n:])) * held.pinned
         rhs[:n] = -state.pull
-        if np.count_nonzero(known):
+        if norm_inf(known):
             rhs -= self.system.times(known)
         if (solution := self.system.solve(rhs)) is None:
             return None
-        force = PIN * (solution * pinned)
-        solution[pinned] = 0.0
-        y = np.concatenate((force[:n], (state.y[n:] + known[n:]) + solution[n:]))
-        target[:n] += solution[:n]
-        target[n:] += force[n:]
-        return target, y
+        force, move = solution * held.pins, solution * held.free
+        y = np.concatenate((force[:n], (state.y[n:] + known[n:]) + move[n:]))
+        return target + np.concatenate((move[:n], force[n:])), y
 
-    def _revise(self, active: ActiveSet, c: Vector, y: Vector) -> ActiveSet:
-        """Hold what crosses its limit, and release what pulls the wrong way."""
-        below, above = c + self._reach < self.model.lower, c - self._reach > self.model.upper
-        return ActiveSet(
-            below | (active.at_lower & (y <= self._weak)) | self.equality,
-            above | (active.at_upper & (y >= -self._weak)) | self.equality,
-        )
-
-    def strongly_active(self, state: PrimalDual, active: ActiveSet) -> ActiveSet:
+    def _strongly_active(self, state: PrimalDual, active: ActiveSet) -> ActiveSet:
         strong = (abs(state.y) > WEAK) | self.equality
         return ActiveSet(active.at_lower & strong, active.at_upper & strong)
 
-    def all_strong(self, state: PrimalDual, active: ActiveSet) -> bool:
-        inequalities = active.at_lower != active.at_upper
-        return smallest(abs(state.y[inequalities])) > WEAK
+    def second_order_after(self, state: PrimalDual, direction: Direction | None) -> SecondOrder:
+        """Classify a KKT pair, from the factors of the unit step that led to it if they suffice."""
+        if (
+            direction is not None
+            and direction.shift < 0
+            and self.system.exact
+            and self.system.knows_inertia
+            and self._is_near_linearized(state)
+            and smallest(abs(state.y[self._on(direction.active).wrong_sign != 0])) > WEAK
+        ):
+            return SecondOrder.SUFFICIENT
+        return self.second_order(state)
 
     def second_order(self, state: PrimalDual) -> SecondOrder:
         """Classify a KKT pair by the inertia on its strongly active and its active limits."""
@@ -171,7 +213,7 @@ class ActiveNewton:
             pulled.at_upper | (state.c + reach >= self.model.upper),
         )
         if self.system.knows_inertia and self.factor(
-            self.strongly_active(state, active), -CURVATURE_MARGIN
+            self._strongly_active(state, active), -CURVATURE_MARGIN
         ):
             return SecondOrder.SUFFICIENT
         if self.factor(active, CURVATURE_NOISE) and self.system.bend() is None:
@@ -180,7 +222,7 @@ class ActiveNewton:
 
     def bend(self, state: PrimalDual) -> Bend | None:
         """Return the direction s of §5.3, for x and y, if the linearised state has one."""
-        n, active = self.model.n, self.strongly_active(state, self.estimate(state, 1.0))
+        n, active = self.model.n, self._strongly_active(state, self.estimate(state, 1.0))
         if not self.system.exact:
             return None
         if self.system.knows_inertia:
@@ -194,9 +236,9 @@ class ActiveNewton:
             found = self.system.bend() if self.factor(active, 0.0) else None
         if found is None:
             return None
-        pinned = self._pinned
-        dual = np.concatenate((PIN * found.primal * pinned[:n], found.dual * ~pinned[n:]))
-        return Bend(found.primal * ~pinned[:n], dual, found.curvature)
+        held = self._on(active)
+        dual = np.concatenate((found.primal * held.pins[:n], found.dual * held.free[n:]))
+        return Bend(found.primal * held.free[:n], dual, found.curvature)
 
     def _apply_inverse(self, v: Vector) -> tuple[Vector, Vector] | None:
         n = self.model.n

@@ -7,6 +7,7 @@ import numpy as np
 from meritlag.arrays import Vector, norm_inf
 from meritlag.interior import PUSH, Interior, State, pushed_inside
 from meritlag.linalg.kkt import DUAL_REGULARIZATION, POOR
+from meritlag.merit.lg import PrimalDual
 from meritlag.model import Model, Point
 from meritlag.result import Status
 from meritlag.run import Run, Stopped
@@ -40,6 +41,18 @@ def first_point(run: Run, x: Vector) -> Point:
             raise Stopped(Status.EVALUATION_ERROR)
         run.log.note("The model or a derivative is undefined at the start, which was moved.")
     return model.scale_at(point) if run.options.auto_scale else point
+
+
+def without_absent_limits(model: Model, y: Vector) -> Vector:
+    """Return the multipliers, with 0 for each whose sign points at an infinite limit."""
+    return np.where(np.isinf(np.where(y > 0, model.upper, model.lower)), 0.0, y)
+
+
+def given_pair(run: Run, x: Vector) -> PrimalDual:
+    """Return x with the user's multipliers."""
+    model = run.model
+    point = first_point(run, x)
+    return PrimalDual(model, point, without_absent_limits(model, model.given_multipliers()))
 
 
 def inside_start(run: Run, x: Vector | None = None, share: float = PUSH) -> Point:

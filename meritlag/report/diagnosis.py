@@ -38,7 +38,7 @@ WHEN_STUCK = (
 # A variable runs away if it is within this share of the largest, or beyond any sensible unit.
 RUNAWAY_SHARE = 1e-2
 RUNAWAY_SIZE = 1e9
-# As many iterations without a new best residual are more than a detour.
+# As many iterations without halving the residual are more than a detour.
 IDLE = 50
 
 
@@ -82,7 +82,8 @@ def _findings(run: Run, status: Status, last: Iterate) -> Iterator[list[str]]:
 
 def _idle_iterations(history: list[Record]) -> int:
     errors = [max(record.inf_pr, record.inf_du) for record in history]
-    return len(errors) - 1 - errors.index(min(errors))
+    near_best = 2 * min(errors)
+    return len(errors) - 1 - next(k for k, error in enumerate(errors) if error <= near_best)
 
 
 def _runaways(at: Snapshot, diverged: float) -> list[str]:

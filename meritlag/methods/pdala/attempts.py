@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector
-from meritlag.merit.lg import PrimalDual
+from meritlag.arrays import Vector, norm_inf
 from meritlag.methods.active_newton import ActiveNewton
 from meritlag.methods.pdala.active_set import ActiveSetPhase
 from meritlag.methods.pdala.interior_solve import interior_solve
-from meritlag.methods.pdala.strategy import BLOCKED, COLD, MOVED, UNSCALED, WARM, Strategy
+from meritlag.methods.pdala.strategy import COLD, MOVED, UNSCALED, WARM, Strategy
 from meritlag.methods.runaway import is_unbounded
-from meritlag.methods.start import first_point, inside_start, nudged
+from meritlag.methods.start import given_pair, inside_start, nudged
 from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
 from meritlag.model import Point
 from meritlag.result import Status
@@ -22,6 +21,8 @@ from meritlag.systems import NewtonSystem, newton_system
 
 # The verdict "infeasible" falls if another attempt has come this many times closer to the rows.
 TRUST = 10.0
+# Multipliers that leave a larger multiple of ∇f unbalanced are worse than none.
+PLAUSIBLE = 10.0
 
 
 class Failure(NamedTuple):
@@ -38,35 +39,30 @@ def pdala(run: Run) -> Status:
     system = newton_system(run.model, run.options)
     if run.options.barrier == "never":
         return _active_set_alone(run, system)
-    model = run.model
-    x = model.x0
-    if not run.warm:
-        return _attempts(run, system, x, COLD, UNSCALED, MOVED)
-    first = WARM
-    if run.options.barrier == "auto":
-        phase = _active_set_phase(run, system)
+    x, strategies = run.model.x0, [COLD, UNSCALED, MOVED]
+    if run.warm and run.options.barrier == "always":
+        strategies.insert(0, WARM)
+    elif run.warm:
+        phase = _active_set_phase(run, system, alone=False)
         given = phase.state
-        if (status := phase.solve(alone=False)) is not None:
+        if (status := phase.solve()) is not None:
             return status
         run.check_limits()
-        first = BLOCKED if phase.is_blocked() and phase.state.inf_pr < given.inf_pr else WARM
-        if first is BLOCKED or phase.state.error < given.error:
-            x = phase.state.point.x
-        run.log.note(f"Starting again {first.description}.")
-    return _attempts(run, system, x, first, COLD, UNSCALED)
+        if given.inf_du <= PLAUSIBLE * max(1.0, norm_inf(given.point.gradient)):
+            strategies.insert(0, WARM)
+            x = min(given, phase.state, key=lambda state: state.error).point.x
+        run.log.note(f"Starting again {strategies[0].description}.")
+    return _attempts(run, system, x, strategies)
 
 
-def _active_set_phase(run: Run, system: NewtonSystem) -> ActiveSetPhase:
-    model = run.model
-    point, y = first_point(run, model.x0), model.given_multipliers()
-    y[np.isinf(np.where(y > 0, model.upper, model.lower))] = 0.0  # no such limit
-    newton = ActiveNewton(model, system, run.options.tol)
-    return ActiveSetPhase(run, newton, PrimalDual(model, point, y))
+def _active_set_phase(run: Run, system: NewtonSystem, alone: bool) -> ActiveSetPhase:
+    first = given_pair(run, run.model.x0)
+    return ActiveSetPhase(run, ActiveNewton(run.model, system, run.options.tol), first, alone)
 
 
 def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
-    phase = _active_set_phase(run, system)
-    if (status := phase.solve(alone=True)) is not None:
+    phase = _active_set_phase(run, system, alone=True)
+    if (status := phase.solve()) is not None:
         return status
     if is_unbounded(run, phase.state.point):
         return Status.UNBOUNDED
@@ -74,7 +70,7 @@ def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
     return Status.INFEASIBLE if stationary else Status.STALLED
 
 
-def _attempts(run: Run, system: NewtonSystem, x: Vector, *strategies: Strategy) -> Status:
+def _attempts(run: Run, system: NewtonSystem, x: Vector, strategies: list[Strategy]) -> Status:
     """Try one strategy after another, within the user's limits."""
     best: Failure | None = None
     for strategy in strategies:
@@ -93,8 +89,6 @@ def _attempts(run: Run, system: NewtonSystem, x: Vector, *strategies: Strategy) 
         failure = _failure(run, status)
         if best is None or failure.badness < best.badness / 2:
             best = failure
-        if run.warm and best.status is Status.INFEASIBLE:
-            break  # a control loop cannot wait, and wants to know about the region of its guess
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")

@@ -9,9 +9,8 @@ import numpy as np
 from meritlag.arrays import norm_inf, smallest
 from meritlag.interior import State
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet
+from meritlag.methods.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet, Direction
 from meritlag.methods.line_search import CONTRACTION
-from meritlag.methods.pdala.active_set import curvature_at, unit_step
 from meritlag.model import Point
 from meritlag.result import SecondOrder
 from meritlag.run import Move, Run
@@ -85,11 +84,13 @@ class Finish:
         run, newton, active = self.run, self._newton, self._active_set(state)
         current = PrimalDual(run.model, state.point, state.multipliers())
         taken: list[tuple[PrimalDual, Move]] = []
+        direction: Direction | None = None
         for _ in range(min(MOST_STEPS, run.iterations_left)):
-            direction = newton.direction(current, active, rounds, LARGEST_SHIFT)
+            direction = direction and newton.chord(current, direction)
+            direction = direction or newton.direction(current, active, rounds, LARGEST_SHIFT)
             if direction is None or not direction.consistent:
                 return False
-            before, trial = current, unit_step(newton, direction)
+            before, trial = current, newton.unit_step(direction)
             if trial is None or (taken and not trial.error < CONTRACTION * before.error):
                 return False
             current, active = trial, direction.active
@@ -100,7 +101,7 @@ class Finish:
         else:
             return False
         if run.options.second_order:
-            run.second_order = curvature_at(newton, current, before, direction)
+            run.second_order = newton.second_order_after(current, direction)
             if run.second_order is SecondOrder.VIOLATED:
                 return False
         for iterate, move in taken:

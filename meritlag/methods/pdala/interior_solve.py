@@ -27,16 +27,14 @@ def interior_solve(run: Run, system: NewtonSystem, point: Point, strategy: Strat
         origin = with_least_squares_multipliers(centred_state(interior, point, strategy.push))
     phase = BarrierPhase(run, newton, origin, strategy.mu, strategy.least_penalty)
     phase.record(Move())
-    rows_first = strategy.rows_first and not phase.is_feasible()
     for _ in range(MOST_RECOVERIES):
-        if not rows_first and (status := _until_stuck(run, phase, finish)) is not None:
+        if (status := _until_stuck(run, phase, finish)) is not None:
             return status
         if phase.is_feasible():
             return Status.SOLVED if finish.at_last(phase.state) else Status.STALLED
         recovery = Recovery(run, newton, phase.state, phase.mu)
-        if (status := recovery.solve(origin, rows_first)) is not None:
+        if (status := recovery.solve(origin)) is not None:
             return status
-        rows_first = False
         phase = BarrierPhase(run, newton, recovery.state, recovery.mu, strategy.least_penalty)
     return Status.RECOVERY_FAILED
 

@@ -35,10 +35,10 @@ class Recovery:
         self._entry = state.errors().inf_pr
         self.mu = max(mu, min(LARGEST_MU, MU_SHARE * self._entry))
 
-    def solve(self, origin: State, rows_only: bool) -> Status | None:
+    def solve(self, origin: State) -> Status | None:
         """Return None once the violation is a tenth of what it was, or else the reason."""
         start = self.state
-        if not rows_only and self._with_objective():
+        if self._with_objective():
             return None
         state, far = self.state, FAR * max(1.0, norm_inf(origin.point.x))
         if state.errors().inf_pr > self._entry or norm_inf(state.point.x) > far:

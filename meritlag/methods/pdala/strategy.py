@@ -17,14 +17,10 @@ class Strategy(NamedTuple):
     """A floor on 1/ε. Without it, a step that lowers φ + λ'r may raise the violation."""
     nudge: float = 0.0
     """The relative size of a random move of the start."""
-    rows_first: bool = False
-    """Whether to begin by minimising the violation alone."""
 
 
 WARM = Strategy("from the guess, with the barrier", mu=1e-3, push=1e-3, warm=True)
-# For a guess near which the linearised rows conflict, as when a control loop meets a hard limit.
-BLOCKED = Strategy("with the violation alone", mu=1e-3, push=1e-6, rows_first=True)
-COLD = Strategy("without the guess of the multipliers", mu=1.0, push=1e-2, least_penalty=1.0)
+COLD = Strategy("as a cold start", mu=1.0, push=1e-2, least_penalty=1.0)
 # For rows that a far start made look steep, and for Newton steps that wander on square systems.
 UNSCALED = Strategy("without scaling", mu=0.1, push=1e-2, scaled=False, least_penalty=1.0)
 # For starts that lead into a local minimum of the violation.

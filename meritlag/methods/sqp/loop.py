@@ -14,9 +14,10 @@ from meritlag.methods.sqp.search import SMOOTH_SEARCHES, L1Search, path
 from meritlag.methods.sqp.subproblem import QpStep, Subproblem
 from meritlag.methods.start import (
     centred_state,
-    first_point,
+    given_pair,
     inside_start,
     with_least_squares_multipliers,
+    without_absent_limits,
 )
 from meritlag.result import Status
 from meritlag.run import Move, Run
@@ -35,15 +36,12 @@ def sqp(run: Run) -> Status:
 
 
 def _first_pair(run: Run, x: Vector, warm: bool) -> PrimalDual:
-    model = run.model
     if warm:
-        point, y = first_point(run, x), model.given_multipliers()
-    else:
-        point = inside_start(run, x)
-        state = centred_state(Interior(model), point)
-        y = np.concatenate((0 * x, with_least_squares_multipliers(state).lam))
-    unlimited = np.isinf(np.where(y > 0, model.upper, model.lower))
-    return PrimalDual(model, point, np.where(unlimited, 0.0, y))
+        return given_pair(run, x)
+    model, point = run.model, inside_start(run, x)
+    lam = with_least_squares_multipliers(centred_state(Interior(model), point)).lam
+    y = np.concatenate((np.zeros(model.n), lam))
+    return PrimalDual(model, point, without_absent_limits(model, y))
 
 
 class SqpSolve:
