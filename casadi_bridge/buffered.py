@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
-from math import isfinite
 from time import perf_counter
 from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.blas import dasum
 
 from casadi_bridge.errors import raise_if_interrupt
-from meritlag.arrays import Vector
+from meritlag.arrays import Vector, is_finite
 
 FaultReport = Callable[["BufferedFunction", Exception | None], None]
 
@@ -33,8 +31,8 @@ class BufferedFunction:
         self._on_fault = on_fault
         self._inputs = inputs
         ends = [0, *accumulate(map(function.nnz_out, range(function.n_out())))]
-        # One block, so that one sum finds any NaN; BLAS refuses an empty one.
-        self._block = np.zeros(ends[-1] + 1)
+        # One block, so that one sum finds any NaN.
+        self._block = np.zeros(ends[-1])
         self.outputs: list[Vector] = [self._block[a:b] for a, b in pairwise(ends)]
         self._buffer: Any
         self._buffer, self._evaluate = function.buffer()
@@ -58,5 +56,5 @@ class BufferedFunction:
             raise
         finally:
             self.seconds += perf_counter() - start
-        if self._on_fault and not isfinite(dasum(self._block)):
+        if self._on_fault and not is_finite(self._block):
             self._on_fault(self, None)

@@ -23,8 +23,9 @@ PIVOT_FLOOR = 1e-8
 REFINEMENTS = 4
 # Relative residuals: what refinement aims at, and what is too poor without and with pivoting.
 ACCURATE, POOR, USELESS = 1e-6, 1e-4, 0.5
-# After this many poor solves the pivoting factorisation takes over for the rest of the run.
-MOST_RESCUES = 3
+# The first poor solves are met by a shift, which costs far less than pivoting. The next ones are
+# done again with pivoting, and after those it takes over for the rest of the run.
+SHIFTED_SOLVES, RESCUED_SOLVES = 2, 3
 
 
 class KktMatrix:
@@ -39,7 +40,7 @@ class KktMatrix:
         )
         self.hessian_entries = hessian.count
         self._fastest = self._factors = fastest_factorization(self._pattern)
-        self._rescues = 0
+        self._poor_solves = 0
 
     @cached_property
     def _stable(self) -> Factorization:
@@ -47,7 +48,7 @@ class KktMatrix:
 
     def reset(self) -> None:
         """Forget what an earlier solve learnt."""
-        self._factors, self._rescues = self._fastest, 0
+        self._factors, self._poor_solves = self._fastest, 0
 
     def load(self, hessian: Vector, jacobian: Vector) -> None:
         pattern = self._pattern
@@ -62,7 +63,7 @@ class KktMatrix:
     def factor(self, diagonal: Vector) -> bool:
         """Factor with this diagonal added, and say whether the inertia is (n, m, 0)."""
         self._diagonal = self._own_diagonal + diagonal
-        if self._rescues < MOST_RESCUES:
+        if self._poor_solves < SHIFTED_SOLVES + RESCUED_SOLVES:
             self._factors = self._fastest
         return self._factor()
 
@@ -80,8 +81,10 @@ class KktMatrix:
             return solution if is_finite(solution) else None
         solution, error = self._refine(rhs, accuracy)
         if not error <= POOR and not self._factors.pivots:
+            self._poor_solves += 1
+            if self._poor_solves <= SHIFTED_SOLVES:
+                return None
             self._factors = self._stable
-            self._rescues += 1
             return self.solve(rhs, accuracy) if self._factor() else None
         return solution if error <= USELESS else None
 

@@ -39,8 +39,8 @@ def negative_curvature(
     for k in range(1, MOST_STEPS + 1):
         if (solution := solve(basis[k - 1])) is None:
             return None
-        along = basis[:k] @ solution[0]
-        rest = solution[0] - along @ basis[:k]
+        along = np.einsum("ij,j", basis[:k], solution[0])  # BLAS would start threads
+        rest = solution[0] - np.einsum("i,ij", along, basis[:k])
         length = math.sqrt(dot(rest, rest))
         tridiagonal[k - 1, k - 1], tridiagonal[k, k - 1] = along[-1], length
         values, vectors = np.linalg.eigh(tridiagonal[:k, :k])
@@ -48,7 +48,7 @@ def negative_curvature(
         if not length > 1e-8 * top or top - before < SETTLED * (top - 1 / shift):
             break
         basis[k] = rest / length
-    ritz = vectors[:, -1] @ basis[:k]
+    ritz = np.einsum("i,ij", vectors[:, -1], basis[:k])
     if not top * shift > 1 or (solution := solve(ritz)) is None:
         return None
     primal, dual = solution
