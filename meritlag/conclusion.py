@@ -24,11 +24,10 @@ def _undefined_start(run: Run) -> Iterate:
 
 
 def _judge(run: Run, status: Status) -> tuple[Status, PointKind]:
-    if status in GAVE_UP:
-        run.falls_back()
+    fell_back = status in GAVE_UP and run.falls_back()
     assert run.current is not None
     measured, options = run.residuals(run.current), run.options
-    solved = measured.solved(options)
+    solved = measured.solved(options) and not fell_back
     acceptable = options.acceptable_iter > 0 and measured.acceptable(options)
     if status.success or status in GAVE_UP:
         if solved or acceptable:

@@ -167,6 +167,12 @@ class State:
     def with_duals(self, lam: Vector, z: Vector) -> State:
         return State(self.interior, self.point, self.w, lam, z, self.gap)
 
+    def with_objective_scaled(self, factor: float) -> State:
+        """Scale the model's f, and return this state in the new scaling."""
+        model = self.interior.model
+        point = model.rescaled(self.point, factor * model.objective_scale, model.row_scale)
+        return State(self.interior, point, self.w, factor * self.lam, factor * self.z, self.gap)
+
     def multipliers(self) -> Vector:
         y = self.dual - self.pull
         y[self.interior.n :] = self.lam

@@ -116,10 +116,12 @@ class Model:
     def call_problem(self, user_x: Vector) -> tuple[float, Vector, Vector, Vector] | None:
         """Return the user's own values, finite or not, or None if the model raised."""
         try:
-            return self.problem.evaluate(user_x)
+            values = self.problem.evaluate(user_x)
         except Exception as error:
             self.failure = Failure(user_x, error)
             return None
+        self.reduction.sparsity.check_first_order(values)
+        return values
 
     def evaluate(self, x: Vector) -> Point | None:
         """Return None where the model or its first derivatives are undefined."""
@@ -146,6 +148,7 @@ class Model:
         except Exception as error:
             self.failure = Failure(self.user_x(x), error)
             return None
+        self.reduction.sparsity.check_hessian(entries)
         if self.reduction.n == self.problem.n:
             return entries
         return entries[self.reduction.hessian[1]]

@@ -30,11 +30,27 @@ class Sparsity:
         self.jacobian = _checked_pattern(
             "Jacobian", problem.jacobian_pattern(), problem.m, problem.n
         )
+        self._first_order_sizes = problem.m, problem.n, self.jacobian.count
 
     @cached_property
     def hessian(self) -> Pattern | None:
         given, n = self.problem.hessian_pattern(), self.problem.n
         return None if given is None else _checked_pattern("Hessian", given, n, n)
+
+    def check_first_order(self, values: tuple[float, Vector, Vector, Vector]) -> None:
+        _, g, gradient, jacobian = values
+        if (sizes := (len(g), len(gradient), len(jacobian))) != self._first_order_sizes:
+            raise ValueError(
+                f"Problem.evaluate returned g, the gradient and the Jacobian with {sizes} entries, "
+                f"not {self._first_order_sizes}."
+            )
+
+    def check_hessian(self, entries: Vector) -> None:
+        if self.hessian is not None and len(entries) != self.hessian.count:
+            raise ValueError(
+                f"Problem.hessian returned {len(entries)} entries, but its pattern has "
+                f"{self.hessian.count}."
+            )
 
 
 def _restrict(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Indices]:

@@ -14,7 +14,7 @@ from meritlag.model import Model, Point
 from meritlag.options import Options
 from meritlag.report.log import Log
 from meritlag.result import Iterate, Record, SecondOrder, Status
-from meritlag.termination import Residuals, residuals
+from meritlag.termination import NOISE_ROOM, Residuals, gradient_noise, residuals
 
 
 class Candidate(Protocol):
@@ -148,14 +148,31 @@ class Run:
 
     def falls_back(self) -> bool:
         """After a failure, return to the best acceptable iterate, if there was one."""
-        if self._best is None or not self.options.acceptable_iter:
+        if not self.options.acceptable_iter:
             return False
-        self.return_to(self._best[0])
-        return True
+        self._best = self._best or self._acceptable_but_for_rounding()
+        if self._best is not None:
+            self.return_to(self._best[0])
+            self._measured = self._best
+        return self._best is not None
+
+    def _acceptable_but_for_rounding(self) -> tuple[Candidate, Residuals] | None:
+        """With weights like 1e12, no floating-point x makes the gradient small."""
+        last, model, options = self.current, self.model, self.options
+        if last is None or self.residuals(last).error > NOISE_ROOM * options.acceptable_tol:
+            return None
+        y = last.multipliers()
+        excused = residuals(model, last.point, y, gradient_noise(model, last.point, y[model.n :]))
+        return (last, excused) if excused.acceptable(options) else None
 
     def return_to(self, iterate: Candidate) -> None:
         self.current, self._measured = iterate, None
         self.second_order = SecondOrder.UNCHECKED
+
+    def rescaled_to(self, iterate: Candidate) -> None:
+        """Take the current iterate in a new scaling, in which earlier ones are out of date."""
+        self.return_to(iterate)
+        self._best = None
 
     def diverged(self, iterate: Candidate) -> bool:
         return norm_inf(iterate.point.x) > self.options.diverging_iterates_tol

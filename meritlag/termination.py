@@ -13,6 +13,8 @@ from meritlag.options import Options
 
 # Forces up to this size are compared with 1, larger ones with this share of themselves.
 FORCE_UNIT = 100.0
+# Rounding may excuse a stalled run at most this multiple of `acceptable_tol`.
+NOISE_ROOM = 100.0
 ROUNDING = 4 * EPSILON
 
 
@@ -49,7 +51,19 @@ class Residuals(NamedTuple):
         )
 
 
-def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
+def gradient_noise(model: Model, point: Point, lam: Vector) -> Vector | float:
+    """Return how far ∇L moves when x moves by its own rounding error."""
+    n = model.n
+    signs = np.sign(np.random.default_rng(0).standard_normal(n))
+    moved = model.evaluate(clip(point.x * (1 + ROUNDING * signs), model.lower[:n], model.upper[:n]))
+    if moved is None:
+        return 0.0
+    return abs(model.lagrangian_gradient(moved, lam) - model.lagrangian_gradient(point, lam))
+
+
+def residuals(
+    model: Model, point: Point, multipliers: Vector, noise: Vector | float | None = None
+) -> Residuals:
     """Measure in the user's units. Only `obj_scaling_factor`, the user's own choice, stays in."""
     n, unscale = model.n, 1 / model.force_scale
     value = np.concatenate((point.x, point.g))
@@ -68,6 +82,7 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
     force = max(1.0, max(norm_inf(point.gradient), mean) * unscale / FORCE_UNIT)
     gradient = model.lagrangian_gradient(point, multipliers[n:]) + multipliers[:n]
     stationarity = norm_inf(gradient) * unscale if is_finite(gradient) else math.inf
+    unbalanced = stationarity if noise is None else largest(abs(gradient) - noise) * unscale
 
     # A multiplier whose limit is far or absent must itself be small.
     gap = np.minimum(abs(np.where(multipliers > 0, model.upper, model.lower) - nearest), size)
@@ -79,7 +94,7 @@ def residuals(model: Model, point: Point, multipliers: Vector) -> Residuals:
         # A steep row turns a small multiplier into a large force.
         pull = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), loose[n:]))
         relative = max(relative, pull / (FORCE_UNIT * force))
-    error = max(relative_violation, stationarity / force, relative)
+    error = max(relative_violation, unbalanced / force, relative)
     return Residuals(
         violation,
         stationarity,

@@ -76,7 +76,6 @@ class ActiveNewton:
         self._inertia = InertiaCorrection()
         self._reach = SLOP * tol
         self._held: _Held | None = None
-        self._weak = SLOP * tol * model.force_scale
         self._first_shift = -CURVATURE_MARGIN
 
     def estimate(self, state: PrimalDual, kappa: float) -> ActiveSet:
@@ -120,7 +119,11 @@ class ActiveNewton:
             direction, revised, changes = self._judge(active, *solved)
             if not changes or (changes > before + 2 and most_shift < np.inf):
                 break  # done, or the estimates diverge and the caller has a fallback
-            active, shift, before = revised, direction.shift, changes
+            active, shift, before = (
+                revised,
+                direction.shift,
+                changes,
+            )
         return direction
 
     def chord(self, state: PrimalDual, last: Direction) -> Direction | None:
@@ -137,13 +140,14 @@ class ActiveNewton:
     ) -> tuple[Direction, ActiveSet, int]:
         """Return the direction, the next estimate of the active set, and how many limits change."""
         model = self.model
+        weak = self._reach * model.force_scale
         within = clip(c, model.lower, model.upper)
         crossing, wrong = (c - within) / model.scale, y * self._on(active).wrong_sign
-        if (worst := largest(wrong)) <= self._weak and norm_inf(crossing) <= self._reach:
+        if (worst := largest(wrong)) <= weak and norm_inf(crossing) <= self._reach:
             y = y if worst <= 0 else np.where(wrong > 0, 0.0, y)
             return Direction(within[: model.n], y, shift, active, True), active, 0
         # Hold what crosses its limit, and release what pulls the wrong way.
-        keep, below, above = wrong <= self._weak, crossing < -self._reach, crossing > self._reach
+        keep, below, above = wrong <= weak, crossing < -self._reach, crossing > self._reach
         revised = ActiveSet(active.at_lower & keep | below, active.at_upper & keep | above)
         changes = int(np.count_nonzero(below | above | ~keep))
         return Direction(within[: model.n], y, shift, active, False), revised, changes

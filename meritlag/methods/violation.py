@@ -19,6 +19,8 @@ STATIONARY_SLOPE = 1e-6
 # A slope between the two may be that of an ill-conditioned row, so more steps are tried first.
 CERTAIN_SLOPE = 1e-8
 PARALLEL = 1 - 1e-6
+# A slope above this share of its terms is tried out, over this share of the violation.
+CANCELLED, PROBED_SHARE = 1e-4, 1e-3
 # The range of μ, for a violation of 1 or more.
 FIRST_MU, LAST_MU = 0.1, 1e-9
 LARGEST_FIRST_Z = 1e3
@@ -42,7 +44,24 @@ def violation_slope(model: Model, point: Point, lam: Vector | None = None) -> fl
         direction = lam / length
     gradient = model.jacobian.transpose_times(point.jacobian, direction)
     room = np.where(gradient > 0, point.x - model.lower[:n], model.upper[:n] - point.x)
-    return norm_inf(gradient * np.minimum(1.0, room / min(1.0, size)))
+    gradient *= np.minimum(1.0, room / min(1.0, size))
+    slope = norm_inf(gradient)
+    if 0 < slope <= STATIONARY_SLOPE and _is_only_shallow(model, point, direction, gradient, size):
+        return math.inf
+    return slope
+
+
+def _is_only_shallow(
+    model: Model, point: Point, weights: Vector, gradient: Vector, size: float
+) -> bool:
+    """Say whether a small slope is that of rows in tiny units, which keep falling along it."""
+    terms = model.jacobian.transpose_times(abs(point.jacobian), abs(weights))
+    if norm_inf(gradient) <= CANCELLED * norm_inf(terms):
+        return False
+    fall = PROBED_SHARE * size
+    x = point.x - fall / dot(gradient, gradient) * gradient
+    probe = model.evaluate(clip(x, model.lower[: model.n], model.upper[: model.n]))
+    return probe is not None and dot(weights, point.g - probe.g) > 0.5 * fall
 
 
 def lower_violation(run: Run, newton: InteriorNewton, state: State, aim: float) -> State | Status:

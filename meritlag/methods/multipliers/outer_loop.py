@@ -50,8 +50,6 @@ class OuterLoop(ABC):
         self._least_kappa = min(SMALLEST_KAPPA, KAPPA_CUT**3 * smallest(omega[omega > 0]))
         self._anchor, self._anchor_violation = subproblem.state, subproblem.violation
         """Where the present subproblem started."""
-        self._may_rescale = model.omega is not None
-        """Not once the run keeps an acceptable iterate, which is in the present scale."""
         self._last_violation, self._stagnant, self._steps = math.inf, 0, 0
 
     @property
@@ -107,7 +105,7 @@ class OuterLoop(ABC):
             subproblem.mu = self._next_mu(progress)
         self.tighten(progress)
         lam = subproblem.state.lam
-        if self._may_rescale and norm_inf(lam[subproblem.omega > 0]) > LARGEST_SOFT_FORCE:
+        if norm_inf(lam[subproblem.omega > 0]) > LARGEST_SOFT_FORCE:
             subproblem.scale_objective(OBJECTIVE_CUT)
         self._anchor, self._anchor_violation = subproblem.state, violation
         self._last_violation, self._steps, subproblem.newton.damping = violation, 0, 0.0
@@ -157,8 +155,6 @@ class OuterLoop(ABC):
                 run.clear_inactive_multipliers()
                 return status
             self.cut_kappa()  # in case only the subproblem had a saddle here
-        if self._may_rescale and run.is_near(subproblem.error()):
-            self._may_rescale = not run.residuals(subproblem.state).acceptable(run.options)
         return None
 
     def _leaves_saddle(self) -> bool:

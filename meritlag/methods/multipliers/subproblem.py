@@ -63,13 +63,10 @@ class Subproblem:
 
     def scale_objective(self, factor: float) -> None:
         """Scale f, and with it the multipliers and the penalties. μ stays as it is."""
-        model, state = self.run.model, self.state
-        point = model.rescaled(state.point, factor * model.objective_scale, model.row_scale.copy())
-        lam, z = factor * state.lam, factor * state.z
-        self.state = State(state.interior, point, state.w, lam, z, state.gap)
+        self.state = self.state.with_objective_scaled(factor)
         self.kappa, self.omega = self.kappa / factor, self.omega / factor
         self.estimate = factor * self.estimate
-        self.run.return_to(self.state)
+        self.run.rescaled_to(self.state)
 
     def measure(self) -> None:
         self.violation = norm_inf(self.residual())

@@ -107,15 +107,16 @@ class ActiveSearch:
         merit, system, n = self.merit, self._newton.system, self._model.n
         hessian_dx = system.times(np.concatenate((dx, np.zeros(self._model.m))))[:n]
         curvature = max(0.0, dot(dx, hessian_dx) + shift * dot(dx, dx))
-        before = merit.epsilon
+        before, eta_slope = merit.epsilon, merit.eta_gradient(state, system).slope(dx, dy)
         for _ in range(MOST_CUTS):
             if (slope := merit.penalty_gradient(state).slope(dx, dy)) < -0.25 * curvature:
                 break
             merit.epsilon *= THETA
         else:
-            merit.epsilon = before
-            return None
-        eta_slope = merit.eta_gradient(state, system).slope(dx, dy)
+            # Only η sees a step that mends the multipliers alone.
+            merit.epsilon, merit.eta_weight = before, 1.0
+            slope = merit.penalty_gradient(state).slope(dx, dy) + eta_slope
+            return slope if slope < 0 else None
         size = max(eta_slope, merit.eta(state), ETA_SHARE * merit.eta(unit) if unit else 0.0)
         merit.eta_weight = min(1.0, ETA_SHARE * -slope / size) if size else 1.0
         return slope + merit.eta_weight * eta_slope

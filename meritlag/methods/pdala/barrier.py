@@ -24,6 +24,9 @@ IDLE_CHANGE, MOST_IDLE_STEPS = 1e-12, 100
 # κ falls by this factor after two steps in which κ·dλ was this share of the violation.
 KAPPA_CUT, KAPPA_SHARE = 100.0, 0.1
 SMALLEST_KAPPA, NEGLIGIBLE_VIOLATION = 1e-14, 1e-11
+# f is scaled anew, by at least this factor, once the error is below the other.
+LEAST_RESCALING, RESCALING_ERROR = 100.0, 1e-4
+LARGEST_RESCALED_MU = 1e-2
 
 
 class Progress:
@@ -60,7 +63,6 @@ class BarrierPhase:
         # The first residuals depend on the units of x, so μ waits for a step.
         self._has_stepped = False
         self._kappa, self._held_back = DUAL_REGULARIZATION, 0
-        self._least_mu = final_mu(run)
 
     def record(self, move: Move, phase: str = "barrier") -> None:
         errors = self.state.errors()
@@ -93,6 +95,24 @@ class BarrierPhase:
         self._accept("barrier", step, found)
         return not self._progress.is_stuck(state, self.state, found.length)
 
+    def renew_scale(self) -> None:
+        """Scale f up again if the steep start that scaled it down has proved misleading."""
+        model, state = self.run.model, self.state
+        if model.force_scale * LEAST_RESCALING > 1 or state.errors().worst(0.0) > RESCALING_ERROR:
+            return
+        force = max(norm_inf(state.point.gradient), norm_inf(state.lam), norm_inf(state.z))
+        factor = 1 / max(force, model.force_scale)
+        if factor < LEAST_RESCALING:
+            return
+        factor = 2.0 ** math.floor(math.log2(factor))
+        self.state, self.mu = (
+            state.with_objective_scaled(factor),
+            min(LARGEST_RESCALED_MU, factor * self.mu),
+        )
+        self.run.rescaled_to(self.state)
+        self._search.restart(self.mu)
+        self._progress.restart()
+
     def leave_saddle(self) -> bool:
         """At a KKT point, step along negative curvature if there is any."""
         self.newton.damping = 0.0
@@ -102,8 +122,8 @@ class BarrierPhase:
 
     def _lower_mu(self) -> bool:
         errors, mu = self.state.errors(), self.mu
-        while mu > self._least_mu and errors.worst(mu) <= SUBPROBLEM_TOLERANCE * mu:
-            mu = max(self._least_mu, lowered(mu))
+        while errors.worst(mu) <= SUBPROBLEM_TOLERANCE * mu and mu > (least := final_mu(self.run)):
+            mu = max(least, lowered(mu))
         if mu == self.mu:
             return False
         self.mu = mu

@@ -43,6 +43,7 @@ def _until_stuck(run: Run, phase: BarrierPhase, finish: Finish) -> Status | None
     """Run the barrier phase to an end, or return None when it is stuck."""
     before = phase.state.point
     while True:
+        phase.renew_scale()
         state = phase.state
         if (status := run.verdict(state, state.errors().worst(0.0))) is not None:
             if finish.at_last(state):
