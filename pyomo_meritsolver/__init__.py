@@ -7,6 +7,7 @@ from pyomo.opt import SolverFactory as _LegacyFactory
 
 from pyomo_meritsolver.common import DOC as _DOC
 from pyomo_meritsolver.common import NAME as _NAME
+from pyomo_meritsolver.common import import_scipy_alone as _import_scipy_alone
 from pyomo_meritsolver.contrib import Meritlag
 from pyomo_meritsolver.legacy import LegacyMeritlag
 
@@ -29,6 +30,7 @@ def register_as_ipopt() -> None:
 def __getattr__(name: str) -> Any:
     if name != "sweep":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _import_scipy_alone()
     from pyomo_meritsolver.sweeps import sweep  # Not above, since it imports CasADi.
 
     return sweep

@@ -8,6 +8,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from pyomo.common import dependencies
+
 if TYPE_CHECKING:
     from meritlag import Result, Solver
     from pyomo_meritsolver.session import Session
@@ -19,6 +21,7 @@ DOC = "meritlag: a sparse NLP solver built on smooth exact merit functions"
 class SolverMixin:
     def version(self) -> tuple[int, ...]:
         """Return meritlag's version as four integers."""
+        import_scipy_alone()
         from meritlag import __version__
 
         return (*(int(part) for part in __version__.split(".")[:3]), 0)
@@ -39,6 +42,20 @@ class SolverMixin:
 
     @cached_property
     def _session(self) -> Session:
+        import_scipy_alone()
         from pyomo_meritsolver.session import Session
 
         return Session()
+
+
+def import_scipy_alone() -> None:
+    """Keep Pyomo from importing scipy.stats with SciPy, which takes longer than most solves.
+
+    Pyomo still does so when it first uses SciPy itself.
+    """
+    hooks = getattr(dependencies.DeferredImportCallbackFinder, "_callbacks", {})
+    held = {"scipy": hooks.pop("scipy")} if "scipy" in hooks else {}
+    try:
+        import scipy  # noqa: F401
+    finally:
+        hooks.update(held)

@@ -34,7 +34,6 @@ class Meritlag(SolverMixin, SolverBase):
     def solve(self, model: Any, **kwds: Any) -> Any:
         timestamp, start = datetime.now(timezone.utc), time.perf_counter()
         config = self.config(value=kwds, preserve_implicit=True)
-        StaleFlagManager.mark_all_as_stale()
         timer = config.timer or HierarchicalTimer()
         timer.start(NAME)
         try:
@@ -47,6 +46,7 @@ class Meritlag(SolverMixin, SolverBase):
             )
         finally:
             timer.stop(NAME)
+        StaleFlagManager.mark_all_as_stale()  # Not earlier: a refusal leaves the model as it was.
         if outcome.result is None:
             results = get_infeasible_results(model, self, config, outcome.message)
         else:

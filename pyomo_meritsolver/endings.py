@@ -45,4 +45,6 @@ def ending_of(result: Result) -> Ending:
 
 
 def message_of(result: Result) -> str:
-    return f"meritlag: {result.status.value.replace('_', ' ')}. {result.diagnosis}".strip()
+    # Pyomo's logger runs indented lines together, unless they are bullets.
+    diagnosis = result.diagnosis.replace("\n  ", "\n  - ")
+    return f"meritlag: {result.status.value.replace('_', ' ')}. {diagnosis}".strip()

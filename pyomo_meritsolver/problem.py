@@ -12,7 +12,7 @@ import numpy as np
 from meritlag import Problem
 from meritlag.arrays import Indices, Vector
 from pyomo_meritsolver.elements import Elements, spans
-from pyomo_meritsolver.names import name_of
+from pyomo_meritsolver.names import fixed_variables_in, name_of
 from pyomo_meritsolver.terms import Terms
 
 logger = logging.getLogger("pyomo.solvers")
@@ -34,11 +34,16 @@ class _Named:
 
 
 class TermProblem(Problem):
-    """Adds up the terms of each row. Every number comes with p; see `parameters`."""
+    """Adds up the terms of each row. Every number comes with p; see `parameters`.
+
+    It is a `meritlag.report.vocabulary.Translated`, so a diagnosis speaks in the model's terms.
+    """
 
     def __init__(self, terms: Terms, variables: Sequence[Any], rows: Sequence[Any]):
         self.n, self.m = terms.n, terms.m
         self._terms, self._variables, self._rows = terms, variables, rows
+        self.model_is_current = True
+        """Whether the model is at hand, and holds the numbers that are being solved for."""
         groups = terms.groups
         self._groups = [Elements(group) for group in groups]
 
@@ -65,7 +70,7 @@ class TermProblem(Problem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         named = (list(map(_Named, components)) for components in (self._variables, self._rows))
-        return TermProblem, (self._terms, *named)
+        return TermProblem, (self._terms, *named), {"model_is_current": False}
 
     @staticmethod
     def parameters(constants: Sequence[float], row_scales: Vector, column_scales: Vector) -> Vector:
@@ -74,7 +79,7 @@ class TermProblem(Problem):
 
     def set_parameters(self, p: Vector) -> None:
         constants, row_scales, scales = np.split(p, [p.size - self.n - self.m - 1, p.size - self.n])
-        self._units = 1 / scales
+        self._units, self._row_scales = 1 / scales, row_scales[1:]
         self._coefficients = constants[self._slots] * row_scales[self._term_rows]
         factors = self._coefficients[self._slope_terms] * self._units[self._slope_columns]
         self._gradient_factors = factors[self._in_gradient]
@@ -98,6 +103,8 @@ class TermProblem(Problem):
             if each.failure and np.isnan(values[terms]).any():
                 failure = each.failure
         rows = _add_up(self._term_rows, self._coefficients * values, self.m + 1)
+        if np.isnan(rows).any():  # log(-1) has a finite slope, which would hide its variables.
+            slopes = np.where(np.isnan(values)[self._slope_terms], np.nan, slopes)
         addends = self._gradient_factors * slopes[self._in_gradient]
         gradient = _add_up(self._gradient_columns, addends, self.n)
         answer = rows[0], rows[1:], gradient, self._jacobian_factors * slopes[self._in_jacobian]
@@ -137,6 +144,12 @@ class TermProblem(Problem):
 
     def row_name(self, index: int) -> str:
         return name_of(self._rows[index])
+
+    def model_units(self) -> tuple[Vector, Vector]:
+        return self._units, 1 / self._row_scales
+
+    def fixed_in(self, rows: Indices) -> list[tuple[str, float]]:
+        return fixed_variables_in(self._rows[row] for row in rows) if self.model_is_current else []
 
     @cached_property
     def _hessian_pattern(self) -> tuple[Indices, Indices]:

@@ -8,11 +8,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.var import VarData
 
 from meritlag import Options
 from meritlag.arrays import Vector
+from meritlag.termination import ROUNDING
 from pyomo_meritsolver import refusals
-from pyomo_meritsolver.names import LISTED, name_of, names_of
+from pyomo_meritsolver.contradictions import crossed, explain, violated_constant_rows
+from pyomo_meritsolver.names import names_of
 from pyomo_meritsolver.problem import TermProblem
 from pyomo_meritsolver.scaling import Scaling
 from pyomo_meritsolver.settings import Settings
@@ -27,13 +30,26 @@ FIXED_TOLERANCE = 1e-8
 
 def _bounds(variables: list[Any]) -> Vector:
     """Return the lower and the upper bounds, one above the other."""
-    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
-    return np.where(np.isnan(bounds), [-math.inf, math.inf], bounds).T
+    pairs: list[float] = []
+    known = None
+    for variable in variables:
+        # Pyomo is slow to work out bounds, and neighbours mostly have the very same ones.
+        if not (
+            known is not None
+            and type(variable) is VarData
+            and variable._lb is known._lb
+            and variable._ub is known._ub
+            and variable._domain is known._domain
+        ):
+            lower, upper = variable.bounds
+            pair = -math.inf if lower is None else lower, math.inf if upper is None else upper
+            known = variable if type(variable) is VarData else None
+        pairs += pair
+    return np.array(pairs, dtype=float).reshape(-1, 2).T
 
 
 def _values(variables: list[Any]) -> Vector:
-    given = (variable.value for variable in variables)
-    return np.array([0.0 if value is None else value for value in given], dtype=float)
+    return np.array([variable.value or 0.0 for variable in variables], dtype=float)
 
 
 def _widened(limits: Vector, options: Options) -> Vector:
@@ -47,9 +63,18 @@ def _widened(limits: Vector, options: Options) -> Vector:
     )
 
 
+def _uncrossed(limits: Vector) -> Vector:
+    """Make an equality of a row whose limits cross only by rounding, as 0.1 + 0.2 and 0.3 do."""
+    lower, upper = limits
+    barely = (lower > upper) & np.isclose(lower, upper, rtol=ROUNDING, atol=0.0)
+    return np.where(barely, upper, limits)
+
+
 def _warn_of_fixed_outside_bounds(fixed: list[Any]) -> None:
     (lower, upper), values = _bounds(fixed), _values(fixed)
-    outside = np.flatnonzero(np.maximum(lower - values, values - upper) > FIXED_TOLERANCE)
+    outside = np.flatnonzero(
+        (values < lower - FIXED_TOLERANCE) | (values > upper + FIXED_TOLERANCE)
+    )
     if outside.size:
         logger.warning(
             "Fixed outside their bounds, and used at the fixed value: %s.",
@@ -71,14 +96,14 @@ class Run:
 
         suffixes = Suffixes(block)
         self.scaling = scale = Scaling(translation, suffixes if settings.scale_by_suffix else None)
-        bounds, limits = _bounds(variables), translation.row_limits()
+        bounds, limits = _bounds(variables), _uncrossed(translation.row_limits())
         omega, constant_omega = self._omega(suffixes, options)
-        self.contradictions = [
-            *_crossed("bound", variables, bounds),
-            *_crossed("limit", translation.rows, limits),
-            *self._violated_constant_rows(options, soft=constant_omega > 0),
-        ]
-        """Why no point can be feasible, where that is plain without a solve."""
+        self.contradiction = explain(
+            crossed("bound", variables, bounds),
+            crossed("limit", translation.rows, limits),
+            violated_constant_rows(translation, scale.constant_rows, constant_omega > 0, options),
+        )
+        """Why no point can be feasible, if that is plain without a solve. Else empty."""
 
         # The penalty violation² / (2 omega) is in the model's units, and scales as the objective.
         omega = omega * scale.rows**2 / abs(scale.objective)
@@ -102,17 +127,6 @@ class Run:
             sides = (suffixes.read(name, variables, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
             self.inputs["lam_x0"] = -sum(sides) * scale.objective / scale.variables
 
-    def explain_contradictions(self) -> str:
-        more = len(self.contradictions) - LISTED
-        return " ".join(
-            [
-                "The model is infeasible as it stands.",
-                *self.contradictions[:LISTED],
-                *([f"There are {more} more such faults."] if more > 0 else []),
-                "Check the bounds, parameters and fixed values.",
-            ]
-        )
-
     def _omega(self, suffixes: Suffixes, options: Options) -> list[Vector]:
         """Return omega for the solver's rows and for the constant rows."""
         translation, given = self.translation, options.omega
@@ -129,29 +143,3 @@ class Run:
             return [np.zeros(len(rows)) for rows in kinds]
         of = dict(zip(map(id, constraints), omega, strict=True))
         return [np.array([of[id(row)] for row in rows]) for rows in kinds]
-
-    def _violated_constant_rows(self, options: Options, soft: Any) -> list[str]:
-        translation = self.translation
-        constants, slots = translation.constants, translation.constant_slots
-        lower, body, upper = np.array(constants.values)[slots].T
-        faults = []
-        for index in np.flatnonzero(((body < lower) | (body > upper)) & ~soft):
-            violation = max(lower[index] - body[index], body[index] - upper[index])
-            # Relative to its terms, as the solver's test is on a scaled row.
-            factor = self.scaling.constant_rows[index]
-            size = max(1.0, factor * constants.magnitude(slots[index, 1]))
-            if not factor * violation <= min(options.tol * size, options.constr_viol_tol):
-                faults.append(
-                    f"{name_of(translation.constant_rows[index])} has no free variable and is "
-                    f"violated by {violation:.3g}."
-                )
-        return faults
-
-
-def _crossed(kind: str, components: list[Any], limits: Vector) -> list[str]:
-    lower, upper = limits
-    return [
-        f"The lower {kind} of {name_of(components[index])}, {lower[index]}, is above its upper "
-        f"{kind}, {upper[index]}."
-        for index in np.flatnonzero(lower > upper)
-    ]

@@ -18,7 +18,7 @@ from meritlag.arrays import Vector
 from pyomo_meritsolver import refusals
 from pyomo_meritsolver.endings import CONTRADICTION, Ending, ending_of, message_of
 from pyomo_meritsolver.run import Run
-from pyomo_meritsolver.settings import Settings
+from pyomo_meritsolver.settings import Settings, seconds_allowed
 from pyomo_meritsolver.translation import Translation
 
 
@@ -50,7 +50,7 @@ class Outcome:
 
     @property
     def message(self) -> str:
-        return self.run.explain_contradictions() if self.result is None else message_of(self.result)
+        return self.run.contradiction if self.result is None else message_of(self.result)
 
     def duals(self) -> Vector:
         """Return the slope of the optimal objective in the limit of each of `limited_rows`."""
@@ -107,17 +107,16 @@ class Session:
         """Solve without changing the model. The time limit covers the translation too."""
         start = time.perf_counter()
         self.latest = None
+        seconds = seconds_allowed(time_limit)
         run = self.prepare(block, Settings(options, always_scale))
-        if time_limit is not None:
-            remaining = max(0.0, float(time_limit) - (time.perf_counter() - start))
-            run.options = replace(
-                run.options, max_wall_time=min(remaining, run.options.max_wall_time)
-            )
+        remaining = max(0.0, seconds - (time.perf_counter() - start))
+        if remaining < run.options.max_wall_time:
+            run.options = replace(run.options, max_wall_time=remaining)
         log, result = _Log(streams), None
-        if not run.contradictions:
+        if not run.contradiction:
             scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)
             result = run.scaling.undo(scaled)
         elif run.options.print_level:
-            log.write(run.explain_contradictions() + "\n")
+            log.write(run.contradiction + "\n")
         self.latest = Outcome(run, result, log.getvalue())
         return self.latest

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from pyomo.common.config import Bool
@@ -11,6 +13,14 @@ from meritlag.ipopt_options import from_mixed
 from meritlag.options import Options
 
 RELAX = "relax_integrality"
+
+
+def seconds_allowed(time_limit: Any) -> float:
+    with suppress(TypeError, ValueError):
+        seconds = math.inf if time_limit is None else float(time_limit)
+        if not math.isnan(seconds):
+            return seconds
+    raise ValueError(f"The time limit must be a number of seconds, not {time_limit!r}.")
 
 
 class Settings:

@@ -55,8 +55,10 @@ class ModelJob:
         return ModelJob, (self._bases,)
 
     def add_problem(self, run: Run, reported: Indices) -> int:
+        problem = run.translation.problem
+        problem.model_is_current = False
         self._solvers.append(run.translation.solver)
-        self._bases.append(_Base(self._solvers[-1].problem, run.inputs, run.options, reported))
+        self._bases.append(_Base(problem, run.inputs, run.options, reported))
         return len(self._bases) - 1
 
     def task(self, problem: int, run: Run) -> Task:

@@ -91,8 +91,8 @@ class _Table:
             raise
         except Exception as error:
             return Answer.raised(error)
-        if run.contradictions:
-            return Answer(CONTRADICTION, run.explain_contradictions())
+        if run.contradiction:
+            return Answer(CONTRADICTION, run.contradiction)
         if run.translation not in self._problems:
             self._problems[run.translation] = self._add_problem(run)
         return self.job.task(self._problems[run.translation], run)

@@ -109,7 +109,8 @@ class Translation:
         tapes = {tape for group in terms.groups for tape in group.tapes}
         steps = (step for tape in tapes for step in tape.steps)
         self.externals = {step[0] for step in steps if isinstance(step[0], External)}
-        self.solver = Solver(TermProblem(terms, self.variables, self.rows))
+        self.problem = TermProblem(terms, self.variables, self.rows)
+        self.solver = Solver(self.problem)
 
     @cached_property
     def labels(self) -> Labels:

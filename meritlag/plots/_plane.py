@@ -80,7 +80,10 @@ def _around(path: Vector) -> Vector:
 
 
 def _checked(window: ArrayLike) -> Vector:
-    view = np.asarray(window, dtype=float)
+    try:
+        view = np.asarray(window, dtype=float)
+    except (TypeError, ValueError):
+        view = np.zeros(0)
     if not (view.shape == (2, 2) and np.isfinite(view).all() and (view[:, 0] < view[:, 1]).all()):
         raise ValueError(f"window must be ((left, right), (bottom, top)), not {window!r}.")
     return view

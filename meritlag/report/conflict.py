@@ -12,6 +12,7 @@ from meritlag.arrays import Indices, Mask, Vector, dot, norm_inf, scatter
 from meritlag.linalg.sparse import Pattern
 from meritlag.report.innocence import MOST_ROWS, Trials
 from meritlag.report.snapshot import ON_LIMIT, Snapshot, largest_first
+from meritlag.report.vocabulary import describe_fixed
 from meritlag.report.wording import first_few, indented
 
 # Below these shares of the largest of its kind, a thing is the objective's or the barrier's doing.
@@ -85,8 +86,10 @@ def conflicting_rows(at: Snapshot, forces: Forces) -> Indices:
             break
         left &= ~group
         groups.append(trials.guilty(largest_first(size, group.nonzero()[0]), certain=not groups))
-    # In a long conflict the equalities are the model's physics; the limits are what can give.
-    rank = np.round(size / norm_inf(size), 2) + (at.lbg < at.ubg)
+    # In a long conflict the equalities are the model's physics; what can give is a limit, or a
+    # row that sets one variable.
+    demands = (at.lbg < at.ubg) | (np.bincount(forces.rows, minlength=at.m) == 1)
+    rank = np.round(size / norm_inf(size), 2) + demands
     rest = largest_first(rank, left.nonzero()[0])
     return np.concatenate((*groups, rest))
 
@@ -97,18 +100,19 @@ def describe_conflict(at: Snapshot, lam_g: Vector) -> list[str]:
     variables, pull = forces.holding_bounds(rows)
 
     def bound(index: int) -> str:
-        lower, upper = at.lbx[index] + 0.0, at.ubx[index] + 0.0  # the sums clear -0.0
-        name = at.variable(index)
+        name, unit = at.words.variable(index), at.words.variable_units[index]
+        lower, upper = at.lbx[index] * unit + 0.0, at.ubx[index] * unit + 0.0  # no -0.0
         if lower == upper:
-            return f"{name} is fixed at {lower:g}"
+            return describe_fixed(name, lower)
         side, value = ("upper", upper) if pull[index] > 0 else ("lower", lower)
         return f"{name} is held by its {side} bound {value:g}"
 
-    alone = rows.size + variables.size == 1
+    fixed = at.words.fixed_in(rows)
+    alone = rows.size + variables.size + len(fixed) == 1
     return [
         "This row cannot be met near the last point:"
         if alone
         else "These cannot all hold near the last point:",
         *indented(first_few(rows, at.describe_violation, SHOWN)),
-        *indented(first_few(variables, bound, SHOWN)),
+        *indented(first_few(variables, bound, SHOWN) + fixed),
     ]

@@ -99,5 +99,5 @@ def _runaways(at: Snapshot, diverged: float) -> list[str]:
     variables = largest_first(size, far.nonzero()[0])
     return [
         heading,
-        *indented(first_few(variables, lambda index: f"{at.variable(index)} = {at.x[index]:.3g}")),
+        *indented(first_few(variables, lambda index: at.words.value(at.x, index, ".3g"))),
     ]

@@ -22,24 +22,28 @@ SINGULAR = 1e-7
 def worst_residuals(at: Snapshot, last: Iterate, tol: float, sense: float) -> list[str]:
     """Name the worst rows, and the variable furthest from stationarity."""
     lines = []
-    violation = abs(at.violation)
-    rows = (violation > max(tol, NOTABLE * norm_inf(violation))).nonzero()[0]
-    if rows.size:
-        worst = first_few(largest_first(violation, rows), at.describe_violation, SHOWN)
-        lines += ["Worst rows:", *indented(worst)]
-    elif at.m:
-        lines.append("The last point meets every row.")
+    hard, soft = (_worst_rows(at, kind, tol) for kind in (at.hard, ~at.hard))
+    if hard:
+        lines += ["Worst rows:", *hard]
+    elif at.hard.any() or (at.m and not soft):
+        lines.append(f"The last point meets every {'hard row' if soft else 'row'}.")
+    if soft:
+        lines += ["Worst soft rows, which need not be met:", *soft]
 
     slope = abs(at.gradient + at.pattern.transpose_times(at.jacobian, last.lam_g) + last.lam_x)
     slope[at.lbx == at.ubx] = 0.0
     if norm_inf(slope) > tol:
         index = int(slope.argmax())
-        lines.append(
-            f"Worst dual residual: {slope[index]:.3g}, in {at.variable(index)} = {at.x[index]:g}."
-        )
-    elif not rows.size:
+        lines.append(f"Worst dual residual: {slope[index]:.3g}, in {at.words.value(at.x, index)}.")
+    elif not hard:
         lines += _worst_complementarity(at, sense * np.concatenate((last.lam_x, last.lam_g)), tol)
     return lines
+
+
+def _worst_rows(at: Snapshot, among: Mask, tol: float) -> list[str]:
+    size = np.where(among, abs(at.excess), 0.0)
+    rows = (size > max(tol, NOTABLE * norm_inf(size))).nonzero()[0]
+    return indented(first_few(largest_first(size, rows), at.describe_violation, SHOWN))
 
 
 def _worst_complementarity(at: Snapshot, y: Vector, tol: float) -> list[str]:
@@ -49,7 +53,7 @@ def _worst_complementarity(at: Snapshot, y: Vector, tol: float) -> list[str]:
     if not norm_inf(product) > tol:
         return []
     index = int(product.argmax())
-    name = at.variable(index) if index < at.n else at.row(index - at.n)
+    name = at.words.variable(index) if index < at.n else at.words.row(index - at.n)
     return [f"Worst complementarity: {product[index]:.3g}, in {name}."]
 
 
@@ -59,19 +63,21 @@ def bad_scaling(at: Snapshot) -> list[str]:
     signs = []
     if norm_inf(gradient) > EXTREME:
         index = int(gradient.argmax())
-        signs.append(f"the objective has slope {gradient[index]:.1e} in {at.variable(index)}")
+        signs.append(f"the objective has slope {gradient[index]:.1e} in {at.words.variable(index)}")
     if norm_inf(slopes) > EXTREME:
         entry = int(slopes.argmax())
         row, column = int(at.pattern.rows[entry]), int(at.pattern.columns[entry])
-        signs.append(f"{at.row(row)} has slope {slopes[entry]:.1e} in {at.variable(column)}")
+        signs.append(
+            f"{at.words.row(row)} has slope {slopes[entry]:.1e} in {at.words.variable(column)}"
+        )
     norms = at.pattern.row_norms(slopes)
     flat = ((norms > 0) & (norms < 1 / EXTREME) & _binding(at)).nonzero()[0]
     if flat.size:
         row = int(flat[norms[flat].argmin()])
-        signs.append(f"{at.row(row)} has no slope above {norms[row]:.1e}")
+        signs.append(f"{at.words.row(row)} has no slope above {norms[row]:.1e}")
     if norm_inf(at.x * free) > EXTREME:
         index = int(abs(at.x * free).argmax())
-        signs.append(f"{at.variable(index)} is {at.x[index]:.1e} (is a bound missing?)")
+        signs.append(f"{at.words.variable(index)} is {at.x[index]:.1e} (is a bound missing?)")
     if not signs:
         return []
     return [f"Bad scaling: {'; '.join(signs)}. Choose units that bring these nearer to 1."]
@@ -89,7 +95,9 @@ def dependent_rows(at: Snapshot) -> list[str]:
     pattern, n = reduction.jacobian, reduction.n
     # An inequality that is violated now need not be active in the end.
     active = _binding(at) & ((at.lbg == at.ubg) | (abs(at.violation) <= ON_LIMIT))
-    jacobian = at.jacobian[reduction.jacobian_entries]
+    # Without the variables' sizes, rows look parallel merely because some variables are large.
+    jacobian = at.jacobian * np.maximum(1.0, abs(at.x))[at.pattern.columns]
+    jacobian = jacobian[reduction.jacobian_entries]
     norms = pattern.row_norms(jacobian)
     active = active[reduction.rows] & (norms > 0)
     if np.count_nonzero(active) < 2:
@@ -107,6 +115,6 @@ def dependent_rows(at: Snapshot) -> list[str]:
         return []
     rows = reduction.rows[largest_first(abs(y), (abs(y) > NOTABLE).nonzero()[0])]
     return [
-        f"Dependent rows: {', '.join(first_few(rows, at.row))}. "
+        f"Dependent rows: {', '.join(first_few(rows, at.words.row))}. "
         "Remove any that the others imply, and check that they agree."
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from meritlag.arrays import Indices, Mask, Vector, clip, scatter
 from meritlag.model import Model
-from meritlag.report.wording import plain
+from meritlag.report.vocabulary import Vocabulary
 
 # A value this close to a limit, relative to its size, counts as on it.
 ON_LIMIT = 1e-5
@@ -21,6 +21,7 @@ class Snapshot:
         self, model: Model, x: Vector, values: tuple[float, Vector, Vector, Vector] | None = None
     ):
         self.model, self.x, self.n, self.m = model, x, model.problem.n, model.problem.m
+        self.words = Vocabulary(model.problem)
         self.pattern = model.reduction.sparsity.jacobian
         lower, upper = model.inputs.lower, model.inputs.upper
         self.lbx, self.lbg = lower[: self.n], lower[self.n :]
@@ -39,9 +40,14 @@ class Snapshot:
         return hard
 
     @cached_property
-    def violation(self) -> Vector:
+    def excess(self) -> Vector:
         """Return how far each row is above (+) or below (−) its limits."""
-        return np.where(self.hard, self.g - clip(self.g, self.lbg, self.ubg), 0.0)
+        return np.where(self.limited, self.g - clip(self.g, self.lbg, self.ubg), 0.0)
+
+    @cached_property
+    def violation(self) -> Vector:
+        """Return the excess of the hard rows."""
+        return np.where(self.hard, self.excess, 0.0)
 
     @cached_property
     def row_scale(self) -> Vector:
@@ -57,20 +63,14 @@ class Snapshot:
         rows, columns = np.divmod(keys, max(self.n, 1))
         return rows, columns, scatter(slots, self.jacobian, keys.size)
 
-    def variable(self, index: int) -> str:
-        return plain(self.model.problem.variable_name(index))
-
-    def row(self, index: int) -> str:
-        return plain(self.model.problem.row_name(index))
-
     def describe_violation(self, row: int) -> str:
-        amount = self.violation[row]
+        name, amount = self.words.row(row), self.excess[row] * self.words.row_units[row]
         if not amount:
-            return f"{self.row(row)} is at its limit"
+            return f"{name} is at its limit"
         if self.lbg[row] == self.ubg[row]:
-            return f"{self.row(row)} is off by {abs(amount):.3g}"
+            return f"{name} is off by {abs(amount):.3g}"
         side = "above its upper" if amount > 0 else "below its lower"
-        return f"{self.row(row)} is {abs(amount):.3g} {side} limit"
+        return f"{name} is {abs(amount):.3g} {side} limit"
 
 
 def largest_first(sizes: Vector, among: Indices) -> Indices:

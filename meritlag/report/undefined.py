@@ -7,6 +7,7 @@ import numpy as np
 from meritlag.arrays import Indices, Mask, Vector
 from meritlag.model import Failure, Model
 from meritlag.report.snapshot import Snapshot, largest_first
+from meritlag.report.vocabulary import Vocabulary
 from meritlag.report.wording import LISTED, first_few, indented, plain
 
 # The solver squares what it evaluates, so it takes anything larger for an overflow.
@@ -22,8 +23,8 @@ def _unusable(values: Vector | float) -> Mask:
 def _values(model: Model, x: Vector, variables: Indices, singular: Mask | bool = False) -> str:
     """List first the variables with a bad derivative, then those outside the domain of a log."""
     suspects = largest_first(np.where(singular, 2.0, x <= 0), variables)
-    name = model.problem.variable_name
-    return ", ".join(first_few(suspects, lambda index: f"{plain(name(index))} = {x[index]:g}"))
+    words = Vocabulary(model.problem)
+    return ", ".join(first_few(suspects, lambda index: words.value(x, index)))
 
 
 def _fault(at: Snapshot, name: str, value: float, variables: Indices, slopes: Vector) -> str:
@@ -52,9 +53,10 @@ def _faults(at: Snapshot) -> list[str]:
 
     def row_fault(row: int) -> str:
         own = rows == row
-        return _fault(at, at.row(row), at.g[row], columns[own], jacobian[own])
+        return _fault(at, at.words.row(row), at.g[row], columns[own], jacobian[own])
 
-    return faults + first_few(broken.nonzero()[0], row_fault, SHOWN)
+    worst = broken.nonzero()[0]
+    return faults + first_few(worst, row_fault, SHOWN) + at.words.fixed_in(worst[:SHOWN])
 
 
 def describe_failure(model: Model, failure: Failure) -> list[str]:

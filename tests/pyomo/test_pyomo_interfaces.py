@@ -258,3 +258,22 @@ def test_the_pyomo_command_solves_a_model_file(tmp_path):
     output = python(f"from pyomo.scripting.pyomo_main import main; main({arguments})", tmp_path)
     assert "Status: optimal" in output
     assert float(output.partition("Function Value:")[2].split()[0]) == near(9)
+
+
+def test_a_solve_does_not_make_pyomo_import_scipy_stats(tmp_path):
+    code = """
+import pyomo.environ as pyo
+from pyomo.common.dependencies import scipy
+model = pyo.ConcreteModel()
+model.x = pyo.Var()
+model.cost = pyo.Objective(expr=(model.x - 1) ** 2)
+pyo.SolverFactory("meritlag").solve(model)
+print("scipy.stats" in sys.modules, scipy.stats.norm.cdf(0))
+"""
+    assert python(code, tmp_path) == "False 0.5\n"
+
+
+@pytest.mark.parametrize("limit", ["soon", float("nan"), [1]])
+def test_a_time_limit_must_be_a_number(limit):
+    with pytest.raises(ValueError, match="time limit must be a number of seconds"):
+        solve(projection(), timelimit=limit)

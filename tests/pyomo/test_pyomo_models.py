@@ -146,3 +146,25 @@ def test_a_value_fixed_outside_its_bounds_is_used_with_a_warning(caplog):
     ((logger, level, text),) = caplog.record_tuples
     assert (logger, level) == ("pyomo.solvers", logging.WARNING)
     assert "feed" in text
+
+
+def test_limits_that_cross_by_rounding_make_an_equality():
+    m = pyo.ConcreteModel()
+    m.least = pyo.Param(initialize=0.1 + 0.2, mutable=True)
+    m.x = pyo.Var()
+    m.band = pyo.Constraint(expr=(m.least, m.x, 0.3))
+    solve(m)
+    assert m.x.value == near(0.3)
+
+
+def test_each_variable_has_its_own_bounds_whatever_its_neighbour():
+    m = pyo.ConcreteModel()
+    m.floor = pyo.Param(initialize=-3, mutable=True)
+    m.x = pyo.Var(range(5), bounds=(m.floor, 9))
+    m.x[1].domain = pyo.NonNegativeReals
+    m.x[3].setlb(2)
+    m.cost = pyo.Objective(expr=sum(m.x.values()))
+    solver = solve(m)
+    m.floor = -4
+    solver.solve(m)
+    assert values(*m.x.values()) == near([-4, 0, -4, 2, -4])

@@ -120,8 +120,6 @@ def printed(model):
 def test_refusal_names_the_component_and_changes_nothing(spoil, error, advice, solver):
     m = projection()
     spoil(m)
-    for variable in m.component_data_objects(pyo.Var):
-        variable.stale = True  # The new interface begins by marking them so.
     before = printed(m)
     with pytest.raises(error, match=f"culprit.*{advice}"):
         solver().solve(m)

@@ -259,3 +259,27 @@ def test_a_stop_by_the_callback_says_so():
 
 def test_success_has_no_diagnosis():
     assert solve([(1, A + B, 1)]).diagnosis == ""
+
+
+@pytest.mark.parametrize("hard_too", [False, True])
+def test_a_missed_soft_row_is_not_called_met(hard_too):
+    rows = [(-INF, A**2 + B**4, -1), (-50, C, 50)]
+    options = {"omega": [1, 0 if hard_too else 1], "max_iter": 1}
+    text = solve(rows, options=options, x0=1).diagnosis
+    assert "soft rows, which need not be met:\n  g[0] is" in text
+    assert "meets every row" not in text
+    assert ("meets every hard row" in text) == hard_too
+
+
+def test_large_variables_do_not_make_rows_dependent():
+    rows = [(1, A + 1e-9 * B, 1), (5, A - 1e-9 * B, 5)]
+    result = solve(rows, options={"max_iter": 0}, x0=[1, 1e9, 0, 0])
+    assert result.status is Status.ITERATION_LIMIT
+    assert "Dependent" not in result.diagnosis
+
+
+def test_a_long_conflict_begins_with_the_rows_that_set_one_variable():
+    x = ca.SX.sym("x", 30)
+    rows = [(0, ca.diff(x), 0), (0, x[0], 0), (1, x[-1], 1)]
+    text = solve(rows, f=0, x=x).diagnosis
+    assert named("".join(text.splitlines()[1:3])) == {"g[29]", "g[30]"}

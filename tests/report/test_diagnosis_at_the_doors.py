@@ -1,13 +1,16 @@
 """The diagnosis reaches each kind of user, in the names of their own model."""
 
+import logging
 import math
 
 import casadi as ca
 import pyomo.environ as pyo
+import pyomo.kernel as pmo
 import pytest
+from pyomo.common.log import WrappingFormatter
 
 import casadi_bridge
-import pyomo_meritsolver  # noqa: F401
+import pyomo_meritsolver
 
 
 def overbooked_plant():
@@ -85,3 +88,70 @@ def test_casadi_callback_that_raises():
     solver = casadi_bridge.nlpsol("s", "meritlag", {"x": x, "f": table(x)}, options)
     solver(x0=4)
     assert "pressure is off the table\n  at x[0] = 4\n" in solver.stats()["diagnosis"]
+
+
+def message_of(model, **options):
+    results = pyo.SolverFactory("meritlag").solve(model, load_solutions=False, options=options)
+    return str(results.solver.message)
+
+
+def plant_with_import():
+    model = overbooked_plant()
+    model.imported, model.margin = pyo.Var(initialize=7), pyo.Var(initialize=0.05)
+    model.imported.fix()
+    model.margin.fix()
+    model.supply = pyo.Expression(expr=sum(model.output.values()) + model.imported)
+    model.demand.set_value(model.supply >= 100)
+    model.standby.set_value(model.reserve >= model.margin * model.output["wind"])
+    return model
+
+
+def test_pyomo_names_the_fixed_variables_of_a_conflict_alone():
+    message = message_of(plant_with_import())
+    assert "imported is fixed at 7" in message
+    assert "margin" not in message
+
+
+def test_kernel_names_the_fixed_variables_of_a_conflict():
+    model = pmo.block()
+    model.own, model.imported = pmo.variable(ub=40), pmo.variable(value=7, fixed=True)
+    model.demand = pmo.linear_constraint([model.own, model.imported], [1, 1], lb=100)
+    assert "imported is fixed at 7" in message_of(model)
+
+
+def test_pyomo_names_the_fixed_variables_of_a_constant_row():
+    model = plant_with_import()
+    model.cable = pyo.Constraint(expr=model.imported <= 5)
+    assert "cable has no free variable and is violated by 2 (imported is fixed at 7)" in (
+        message_of(model)
+    )
+
+
+def test_a_sweep_never_quotes_the_model_for_a_case():
+    (line,) = pyomo_meritsolver.sweep(plant_with_import(), [{"imported": 3}])
+    assert "demand is 17 below" in line["message"]
+    assert "fixed at 7" not in line["message"]
+
+
+def test_pyomo_scaling_leaves_the_numbers_in_the_units_of_the_model():
+    model = overbooked_plant()
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.output] = 0.03
+    model.scaling_factor[model.demand] = 0.1
+    message = message_of(model, nlp_scaling_method="user-scaling")
+    assert "demand is 20 below its lower limit" in message
+    assert "output[coal] is held by its upper bound 40" in message
+
+
+def test_pyomo_names_the_variable_of_the_one_undefined_term():
+    model = pyo.ConcreteModel()
+    model.error, model.level = pyo.Var(range(20), initialize=-1), pyo.Var(initialize=1)
+    squares = sum(error**2 for error in model.error.values())
+    model.cost = pyo.Objective(expr=squares - pyo.log(model.level - 300))
+    assert "the objective is nan at level = 1\n" in message_of(model)
+
+
+def test_pyomo_logger_keeps_the_lines_apart():
+    record = logging.makeLogRecord({"msg": message_of(overbooked_plant())})
+    lines = WrappingFormatter().format(record).splitlines()
+    assert "- demand is 20 below its lower limit" in map(str.strip, lines)
