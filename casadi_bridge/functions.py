@@ -8,23 +8,10 @@ from typing import Any
 
 import casadi as ca
 
-from casadi_bridge.errors import InputError
 from casadi_bridge.jacobian import sparse_jacobian, upper_hessian
 from casadi_bridge.oracle import INPUTS, OUTPUTS, expressions, is_symbolic
 from casadi_bridge.settings import JIT_OPTIONS, Settings, nested
-
-_WEIGHTED = [*INPUTS, "lam:f", "lam:g"]
-_LAGRANGIAN = {"gamma": ["f", "g"]}
-
-SIGNATURES = {
-    "nlp_f": (INPUTS, ["f"]),
-    "nlp_g": (INPUTS, ["g"]),
-    "nlp_grad": (_WEIGHTED, ["f", "g", "grad:gamma:x", "grad:gamma:p"]),
-    "nlp_grad_f": (INPUTS, ["f", "grad:f:x"]),
-    "nlp_hess_l": (_WEIGHTED, ["triu:hess:gamma:x:x"]),
-    "nlp_jac_g": (INPUTS, ["g", "jac:g:x"]),
-}
-"""The functions that CasADi's Ipopt interface makes, in the notation of `Function.factory`."""
+from casadi_bridge.signatures import LAGRANGIAN, SIGNATURES, WEIGHTED, check_signature
 
 
 class NlpFunctions:
@@ -44,7 +31,8 @@ class NlpFunctions:
         for name in settings.specific_options.keys() - SIGNATURES.keys():
             warnings.warn(f"Ignoring specific_options entry {name!r}.", stacklevel=2)
         for name in SIGNATURES.keys() & settings.cache.keys():
-            self._named[name] = self._checked(name, settings.cache[name])
+            check_signature(name, settings.cache[name], oracle)
+            self._named[name] = settings.cache[name]
 
     def named(self, name: str) -> ca.Function:
         """Return one of the functions in `SIGNATURES`."""
@@ -52,7 +40,7 @@ class NlpFunctions:
             final, helper = self._options(name)
             stages = {"helper_options": helper, "final_options": {} if self._expand_each else final}
             given = {stage: options for stage, options in stages.items() if options}
-            function = self.oracle.factory(name, *SIGNATURES[name], _LAGRANGIAN, given)
+            function = self.oracle.factory(name, *SIGNATURES[name], LAGRANGIAN, given)
             self._named[name] = function.expand(name, final) if self._expand_each else function
         return self._named[name]
 
@@ -63,15 +51,15 @@ class NlpFunctions:
             x, p, f, g = self._graph
             outputs = [f, g, ca.densify(ca.gradient(f, x)), sparse_jacobian(g, x)]
             return self._lean("nlp_first_order", [x, p], outputs)
-        x, p = self._symbols()[:2]
-        f, gradient = self.named("nlp_grad_f")(x, p)
-        g, jacobian = self.named("nlp_jac_g")(x, p)
-        if self._customised("nlp_f"):
-            f = self.named("nlp_f")(x, p)
-        if self._customised("nlp_g"):
-            g = self.named("nlp_g")(x, p)
+        inputs = self._symbols()[:2]
+        f, gradient = self._call("nlp_grad_f", inputs)
+        g, jacobian = self._call("nlp_jac_g", inputs)
+        if self._customised("nlp_f") or "nlp_grad_f" in self._settings.cache:
+            [f] = self._call("nlp_f", inputs)
+        if self._customised("nlp_g") or "nlp_jac_g" in self._settings.cache:
+            [g] = self._call("nlp_g", inputs)
         outputs = [*map(ca.densify, (f, g, gradient)), jacobian]
-        return ca.Function("nlp_first_order", [x, p], outputs)
+        return ca.Function("nlp_first_order", inputs, outputs)
 
     @cached_property
     def hessian(self) -> ca.Function:
@@ -81,7 +69,7 @@ class NlpFunctions:
             return self._lean("nlp_hessian", inputs, [upper_hessian(gradient, inputs[0])])
         # A buffer skips options such as `print_in` and `dump_in` of the outermost Function.
         inputs = self._symbols()
-        return ca.Function("nlp_hessian", inputs, self.named("nlp_hess_l").call(inputs))
+        return ca.Function("nlp_hessian", inputs, self._call("nlp_hess_l", inputs))
 
     @cached_property
     def hessian_product(self) -> ca.Function:
@@ -93,7 +81,7 @@ class NlpFunctions:
             product = ca.forward([gradient], [x], [[v]])[0][0]
             return self._lean("nlp_hess_product", [*inputs, v], [ca.densify(product)])
         inputs, v = self._symbols(), ca.MX.sym("v", self.n)
-        product = ca.mtimes(ca.triu2symm(self.named("nlp_hess_l")(*inputs)), v)
+        product = ca.mtimes(ca.triu2symm(self._call("nlp_hess_l", inputs)[0]), v)
         return ca.Function("nlp_hess_product", [*inputs, v], [ca.densify(product)])
 
     @cached_property
@@ -104,13 +92,18 @@ class NlpFunctions:
             inputs, gradient = self._lagrangian_gradient(1)
         else:
             inputs = self._symbols()
-            gradient = self.named("nlp_grad")(*inputs)[3]
+            gradient = self._call("nlp_grad", inputs)[3]
         make = self._lean if from_graph else ca.Function
         return make("nlp_grad_p", inputs, [ca.project(gradient, inputs[1].sparsity())])
 
     @cached_property
     def _graph(self) -> tuple[Any, Any, Any, Any]:
         return expressions(self.oracle)
+
+    def _call(self, name: str, inputs: list[Any]) -> list[Any]:
+        """Call a function in `SIGNATURES` on those inputs that it has not left empty."""
+        function = self.named(name)
+        return function.call([v if function.numel_in(i) else ca.MX() for i, v in enumerate(inputs)])
 
     def _customised(self, name: str) -> bool:
         return name in self._settings.cache or name in self._settings.specific_options
@@ -131,7 +124,7 @@ class NlpFunctions:
     def _symbols(self) -> list[Any]:
         """Return new x, p, lam_f and lam_g: a Function called on its own symbols is inlined."""
         shapes = (*map(self.oracle.sparsity_in, INPUTS), *map(self.oracle.sparsity_out, OUTPUTS))
-        return [ca.MX.sym(name, shape) for name, shape in zip(_WEIGHTED, shapes, strict=True)]
+        return [ca.MX.sym(name, shape) for name, shape in zip(WEIGHTED, shapes, strict=True)]
 
     def _lean(self, name: str, inputs: list[Any], outputs: list[Any]) -> ca.Function:
         final, _ = self._options(name)
@@ -150,24 +143,3 @@ class NlpFunctions:
         if "jit_name" in final:  # each function is compiled to a file of its own
             final["jit_name"] += f"_{name}"
         return final, helper
-
-    def _checked(self, name: str, function: ca.Function) -> ca.Function:
-        """Return a user's function, if its sizes are those of the problem."""
-        n, m, np = self.n, self.m, self.oracle.numel_in(1)
-        size = {"x": n, "p": np, "lam:f": 1, "lam:g": m, "f": 1, "g": m, "grad:f:x": n}
-        size |= {"grad:gamma:x": n, "grad:gamma:p": np}
-        size |= {"jac:g:x": m * n, "triu:hess:gamma:x:x": n * n}
-        inputs, outputs = ([size[key] for key in keys] for keys in SIGNATURES[name])
-        if (
-            [function.numel_in(i) for i in range(function.n_in())] != inputs
-            or [function.numel_out(i) for i in range(function.n_out())] != outputs
-            or (name == "nlp_jac_g" and m * n and function.size_out(1) != (m, n))
-        ):
-            expected = " -> ".join(
-                "(" + ", ".join(f"{key}[{size[key]}]" for key in keys) + ")"
-                for keys in SIGNATURES[name]
-            )
-            raise InputError(f"Shape mismatch: {name} must be {expected}, but is {function}.")
-        if name == "nlp_hess_l" and not function.sparsity_out(0).is_triu():
-            raise InputError("Hessian must be upper triangular.")
-        return function

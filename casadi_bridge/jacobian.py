@@ -28,7 +28,7 @@ def sparse_jacobian(g: Any, x: Any) -> Any:
     """
     if min(g.numel(), x.numel()) > FEW_SWEEPS:
         long = _long_rows(*entries(ca.jacobian_sparsity(g, x)), g.numel())
-        if long is not None:
+        if long is not None and not _has_branches(g):
             parts = [np.flatnonzero(chosen) for chosen in (~long, long)]
             stacked = ca.vertcat(*(ca.jacobian(ca.vec(g)[rows.tolist()], x) for rows in parts))
             return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
@@ -51,6 +51,19 @@ def upper_hessian(gradient: Any, x: Any) -> Any:
         if np.quantile(lengths, 0.8) > FEW_SWEEPS:
             return ca.triu(sparse_jacobian(gradient, x))
     return ca.triu(ca.jacobian(gradient, x, {"symmetric": True}))
+
+
+def _has_branches(g: Any) -> bool:
+    """Say whether g holds an MX `if_else`, where reverse mode lets the unused branch's NaN in."""
+    if not isinstance(g, ca.MX):
+        return False
+    outer = ca.Function("rows", ca.symvar(g), [g])
+    return any(
+        function.instruction_id(k) == ca.OP_IF_ELSE_ZERO
+        for function in (outer, *outer.find_functions())
+        if function.class_name() == "MXFunction"
+        for k in range(function.n_instructions())
+    )
 
 
 def _long_rows(rows: Indices, columns: Indices, m: int) -> Mask | None:

@@ -73,8 +73,8 @@ def _common_type(nlp: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _copy(kind: Any, value: Any) -> Any:
-    # The constructor tries each of its overloads first, which takes ten times as long.
-    return ca.reshape(value, value.sparsity()) if type(value) is kind else kind(value)
+    # Unary plus copies too. The constructor tries each of its overloads first, which is slow.
+    return +value if type(value) is kind else kind(value)
 
 
 def _check(oracle: ca.Function) -> None:
@@ -82,7 +82,7 @@ def _check(oracle: ca.Function) -> None:
         free = ", ".join(oracle.get_free())
         raise InputError(f"Cannot create the solver since [{free}] are free.")
     if oracle.name_in() != INPUTS or oracle.name_out() != OUTPUTS:
-        raise InputError(f"Expected a Function (x, p) -> (f, g) with these names, got {oracle}.")
+        raise InputError(f"The Function must have inputs (x, p) and outputs (f, g), got {oracle}.")
     for name, shape in (("x", oracle.sparsity_in(0)), ("g", oracle.sparsity_out(1))):
         if not (shape.is_empty() or (shape.is_dense() and shape.is_vector())):
             raise InputError(f"Expected a dense vector '{name}', but got {shape.dim(True)}.")

@@ -31,7 +31,7 @@ class Sensitivities:
         settings: Settings,
         options: Options,
     ):
-        self.inputs, self.outputs = symbols("in", shapes[0]), symbols("out", shapes[1])
+        self.inputs, self.outputs = _symbols("in", shapes[0]), _symbols("out", shapes[1])
         self._settings = settings
         self._gradient, matrices = _lagrangian_derivatives(oracle)
         _, p, lbx, ubx, lbg, ubg, _, _ = self.inputs
@@ -55,7 +55,7 @@ class Sensitivities:
 
     def forward(self, count: int) -> tuple[list[Any], list[Any]]:
         """Return symbols for `count` seeds of each input, and the outputs' derivatives."""
-        seeds = symbols("fwd", [v.sparsity() for v in self.inputs], count)
+        seeds = _symbols("fwd", [v.sparsity() for v in self.inputs], count)
         _, dp, dlbx, dubx, dlbg, dubg, _, _ = (_columns(seed, count) for seed in seeds)
         x_limit = _scaled(self._x_sides[0], dlbx) + _scaled(self._x_sides[1], dubx)
         g_limit = _scaled(self._g_sides[0], dlbg) + _scaled(self._g_sides[1], dubg)
@@ -71,7 +71,7 @@ class Sensitivities:
 
     def reverse(self, count: int) -> tuple[list[Any], list[Any]]:
         """Return symbols for `count` seeds of each output, and the inputs' adjoints."""
-        seeds = symbols("adj", [v.sparsity() for v in self.outputs], count)
+        seeds = _symbols("adj", [v.sparsity() for v in self.outputs], count)
         x, f, g, lam_x, lam_g, lam_p = (_columns(seed, count) for seed in seeds)
         x, g = x - ca.mtimes(self._lam_x, f), g - ca.mtimes(self._lam_g, f)
         on_x, on_p, on_lam_g = self._product(-_scaled(self._x_held, lam_x), -lam_p, g)
@@ -100,7 +100,7 @@ class Sensitivities:
         return first, second
 
 
-def symbols(prefix: str, shapes: list[ca.Sparsity], count: int = 1) -> list[Any]:
+def _symbols(prefix: str, shapes: list[ca.Sparsity], count: int = 1) -> list[Any]:
     """Return one MX symbol per shape, with `count` of them side by side."""
     return [ca.MX.sym(f"{prefix}{i}", ca.repmat(s, 1, count)) for i, s in enumerate(shapes)]
 

@@ -96,9 +96,7 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
         _check(name, value)
     if "discrete" in given and np.any(given["discrete"]):
         raise InputError("Discrete variables require a solver with integer support.")
-    own = {
-        setting.name: given[setting.name] for setting in fields(Settings) if setting.name in given
-    }
+    own = {name: value for name, value in given.items() if name in Settings.__dataclass_fields__}
     own["cache"] = own.get("cache", {}) | {
         function: given[name] for name, function in _USER_FUNCTIONS.items() if name in given
     }

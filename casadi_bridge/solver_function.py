@@ -11,9 +11,10 @@ import numpy as np
 
 from casadi_bridge.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
 from casadi_bridge.errors import InputError, raise_if_interrupt
-from casadi_bridge.functions import SIGNATURES
+from casadi_bridge.lifetime import Lease
 from casadi_bridge.runner import Runner
 from casadi_bridge.settings import SOLVER_NAME, nested, read_options
+from casadi_bridge.signatures import SIGNATURES
 from casadi_bridge.stats import SolveRecord
 from meritlag import Result, Solver
 
@@ -21,9 +22,6 @@ native_nlpsol = ca.nlpsol
 
 solver_names = {SOLVER_NAME}
 """The names that mean this solver; `install` adds its alias."""
-
-# A graph does not own the Python side of a Callback. This does, while any graph holds its solver.
-_alive: list[tuple[ca.WeakRef, SolveCallback]] = []
 
 
 def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = None) -> ca.Function:
@@ -42,14 +40,13 @@ class SolverFunction(ca.Function):
         callback = SolveCallback(runner)
         inputs = callback.mx_in()
         outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
-        # A bare Callback has no defaults. Inlining would drop this wrapper, and with it `_alive`.
+        # A bare Callback has no defaults. Inlining would drop this wrapper, which keeps it alive.
         wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
         super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
         self._runner, self._callback = runner, callback
         source = nlp if isinstance(nlp, str | os.PathLike) else self.oracle()
         self._recipe = (name, source, nested(opts))
-        _alive[:] = [entry for entry in _alive if entry[0].alive()]
-        _alive.append((ca.WeakRef(self), callback))
+        self._lease = Lease(self, callback)
 
     def call(self, *args: Any) -> Any:
         if len(args) == 1 and type(args[0]) is dict:
@@ -76,6 +73,13 @@ class SolverFunction(ca.Function):
         """Return reverse derivatives at the solution that is passed in as `out_x` and so on."""
         derivatives = self._callback.sensitivities.reverse(count)
         return self._derivative("adj", count, derivatives, OUTPUT_NAMES, INPUT_NAMES)
+
+    # CasADi's own two would copy the Callback out of this Function, which is what keeps it alive.
+    def factory(self, *args: Any) -> ca.Function:
+        return self.wrap().factory(*args)
+
+    def slice(self, *args: Any) -> ca.Function:
+        return self.wrap().slice(*args)
 
     def oracle(self) -> ca.Function:
         return self._runner.problem.functions.oracle

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from casadi_bridge.functions import SIGNATURES
 from casadi_bridge.settings import Settings
+from casadi_bridge.signatures import SIGNATURES
 from meritlag import Iterate, Result
 
 _ITERATION_COLUMNS = (

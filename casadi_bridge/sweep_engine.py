@@ -184,9 +184,8 @@ class _Dispatcher:
             if reply.results is not None:
                 yield from zip(chain, reply.results, strict=True)
             elif any(job_for == reply.worker for _, job_for in self._running.values()):
-                self._waiting.appendleft(
-                    chain
-                )  # the job is on its way; more tasks would bounce too
+                # The job is on its way; more tasks would bounce too.
+                self._waiting.appendleft(chain)
                 return
             else:
                 self._submit(chain, reply.worker)

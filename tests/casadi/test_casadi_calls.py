@@ -22,6 +22,18 @@ def test_signature_and_defaults():
     close(solved(solver, p=[-1, 2, 3], lbx=-1e20, ubx=1e20, lbg=-2e19)["x"], [-1, 2, 3])
 
 
+def test_limits_beyond_1e19_are_infinite():
+    x = ca.SX.sym("x")
+    solver = quiet_solver({"x": x, "f": (x / 1e10 - 3e9) ** 2, "g": x})
+    assert float(solved(solver, x0=3e19, ubx=2e19, ubg=2e19)["x"]) == pytest.approx(3e19)
+
+
+def test_slack_limits_have_no_multiplier():
+    outputs = solved(shifted_bowl(), p=[1, 2, 3], lbx=-9, ubx=9, lbg=-9, ubg=9)
+    assert outputs["lam_x"].is_zero()
+    assert outputs["lam_g"].is_zero()
+
+
 def test_positionals_and_extra_columns():
     solver = quiet_solver(disc())
     outputs = solver(0, [3, 4], -INF, INF, -INF, 1, 0, 0)

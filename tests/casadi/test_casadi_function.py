@@ -26,8 +26,34 @@ def test_graph_keeps_its_solver_alive(build):
     close(outer([3, 4]), [0.6, 0.8])
 
 
+@pytest.mark.parametrize(
+    ("derive", "expected"),
+    [
+        (lambda s: s.factory("f", s.name_in(), ["x"]), [0.6, 0.8]),
+        (lambda s: s.factory("f", s.name_in(), ["grad:f:p"]), [4.8, 6.4]),
+        (lambda s: s.slice("f", list(range(8)), [0]), [0.6, 0.8]),
+    ],
+)
+def test_derived_function_keeps_its_solver_alive(derive, expected):
+    derived = derive(quiet_solver(disc()))
+    gc.collect()
+    quiet_solver(disc())
+    close(derived(0, [3, 4], -9, 9, -9, 1, 0, 0), expected)
+
+
 def test_unused_solver_is_freed():
     runner = weakref.ref(quiet_solver(disc())._runner)
+    gc.collect()
+    assert runner() is None
+
+
+def test_solver_is_freed_after_its_graph():
+    solver, p = quiet_solver(disc()), ca.MX.sym("p", 2)
+    runner, graph = weakref.ref(solver._runner), solver(p=p)
+    del solver
+    gc.collect()
+    assert runner() is not None
+    del graph
     quiet_solver(disc())
     gc.collect()
     assert runner() is None
@@ -40,11 +66,12 @@ def test_map(mode):
     close(outputs["x"], targets / np.hypot(*targets))
 
 
-def test_factory():
-    solver = quiet_solver(disc())
-    close(
-        solver.factory("only_x", solver.name_in(), ["x"])(0, [3, 4], -9, 9, -9, 1, 0, 0), [0.6, 0.8]
-    )
+def test_documented_limits():
+    with pytest.raises(RuntimeError):
+        ca.Function.deserialize(quiet_solver(disc()).serialize())
+    outer = projection()
+    outer([3, 4])
+    assert "return_status" not in outer.stats()
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,29 @@ def test_dense_row_and_column_cost_linear_work(kind):
     assert problem.functions.first_order.n_instructions() < (20 * n if kind is ca.SX else 100)
 
 
+@pytest.mark.parametrize("nested", [False, True])
+def test_unused_branch_stays_out_of_a_dense_row(nested):
+    n = 100
+    x = ca.MX.sym("x", n)
+    terms = ca.if_else(x > 0, ca.sqrt(x)[::-1], x**2)
+    if nested:
+        terms = ca.Function("terms", [x], [terms], {"never_inline": True})(x)
+    problem = GraphProblem({"x": x, "g": ca.vertcat(terms * x[0], ca.sum1(terms))})
+    jacobian = coo_array((problem.evaluate(-np.ones(n))[3], problem.jacobian_pattern()))
+    close(jacobian.toarray()[-1], np.full(n, -2.0))
+
+
+@pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+@pytest.mark.parametrize("n", [2, 100])
+def test_unused_branch_stays_out_of_the_hessian(kind, n):
+    x, at, none = kind.sym("x", n), -np.ones(n), np.zeros(0)
+    total = ca.sum1(x)
+    problem = GraphProblem({"x": x, "f": ca.if_else(total > 0, ca.sqrt(total), total**2)})
+    close(problem.evaluate(at)[2], 2 * n * at)
+    close(problem.hessian(at, 1.0, none), np.full(n * (n + 1) // 2, 2.0))
+    close(problem.hessian_product(at, 1.0, none, at), 2 * n * at)
+
+
 @pytest.mark.parametrize("own_hessian", [False, True])
 @pytest.mark.parametrize("kind", [ca.SX, ca.MX])
 def test_hessian_and_its_product(kind, own_hessian):

@@ -47,6 +47,24 @@ def test_alias_reaches_existing_subclasses():
     assert "diagnosis" in opti.solve()
 
 
+def test_names_resolved_in_cpp_keep_ipopt():
+    casadi_bridge.install(alias="ipopt")
+    x = ca.SX.sym("x")
+    opts = {"nlpsol": "ipopt", "nlpsol_options": QUIET}
+    root = ca.rootfinder("root", "nlpsol", {"x": x, "g": x**3 - 8}, opts)
+    close(root(x0=1)["x"], 2)
+
+
+def test_the_bridge_needs_no_native_solver(monkeypatch):
+    monkeypatch.setattr(ca.casadi._casadi, "nlpsol", None)
+    monkeypatch.setattr(ca.casadi._casadi, "Opti_solve", None)
+    casadi_bridge.install(alias="ipopt")
+    check_disc(ca.nlpsol("s", "ipopt", disc(), QUIET))
+    opti = ca.Opti()
+    x = bowl(opti, "ipopt")
+    close(opti.solve().value(x), 1)
+
+
 def test_uninstall_restores_everything():
     def state():
         return [dict(vars(owner)) for owner in (ca, ca.casadi, ca.Opti, ca.OptiAdvanced)]

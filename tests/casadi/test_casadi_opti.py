@@ -37,6 +37,7 @@ def test_solution_and_duals_outlive_later_solves():
     assert first.opti.stats()["iter_count"] == iterations
     assert first.opti.return_status() == "Solve_Succeeded"
     assert "Solve_Succeeded" in str(first)
+    assert first.opti.casadi_solver is chord.opti.casadi_solver
     chord.opti.set_value(first.value_parameters())
     assert chord.opti.value(chord.level) == 0
 
@@ -93,6 +94,13 @@ def test_exception_names_the_lines_at_fault():
         opti.solve()
     assert "opti.subject_to(3 * x[1] <= 1)" in str(caught.value)
     assert "<= 7" not in str(caught.value)
+
+
+def test_solve_limited_raises_on_other_failures():
+    chord = Chord()
+    chord.opti.set_value(chord.level, 3)
+    with pytest.raises(RuntimeError, match="Infeasible_Problem_Detected"):
+        chord.opti.solve_limited()
 
 
 def test_solve_limited():

@@ -59,6 +59,10 @@ def test_options_without_effect_are_accepted_in_silence(capfd):
         "var_string_md": {},
         "con_numeric_md": {},
         "ad_weight": 0,
+        "ipopt.fixed_variable_treatment": "relax_bounds",
+        "ipopt.bound_relax_factor": 1e-2,
+        "ipopt.mu_init": 1e-6,
+        "ipopt.start_with_resto": "yes",
         "ipopt": {"linear_solver": "ma27", "hsllib": "none.so", "mu_strategy": "adaptive"},
         "ipopt.resto.tol": 1,
         "ipopt.derivative_test": "second-order",
@@ -136,6 +140,27 @@ def test_own_derivatives_are_checked():
         quiet_solver(nlp, {"hess_lag": ca.Function("h", inputs, [ca.SX.eye(3)])})
 
 
+@pytest.mark.parametrize("step", ["direct", "truncated"])
+def test_own_hessian_may_leave_out_inputs(step):
+    nlp, weight = disc(ca.MX), ca.MX.sym("weight")
+    nlp["g"] = ca.sum1(nlp["x"])
+    parts = {"x": nlp["x"], "lam_f": weight, "h": 2 * weight * ca.DM.eye(2)}
+    hessian = ca.Function("own", parts, ["x", "p", "lam_f", "lam_g"], ["h"])
+    solver = quiet_solver(nlp, {"hess_lag": hessian, "meritlag.step": step})
+    close(solved(solver, p=[3, 4], lbg=1, ubg=1)["x"], [0, 1])
+
+
+@pytest.mark.parametrize("unread", [ca.SX(), ca.SX(7)])
+def test_values_beside_own_derivatives_are_not_read(unread):
+    nlp = disc()
+    x, p = nlp["x"], nlp["p"]
+    opts = {
+        "grad_f": ca.Function("own", [x, p], [unread, 2 * (x - p)]),
+        "jac_g": ca.Function("own", [x, ca.SX()], [unread, 2 * x.T]),
+    }
+    close(check_disc(quiet_solver(nlp, opts))["f"], 16)
+
+
 def test_gauss_newton_hessian():
     x, weight = ca.SX.sym("x", 2), ca.SX.sym("weight")
     residual = ca.vertcat(ca.exp(x[0]) - 2, x[0] * x[1] - 1)
@@ -191,6 +216,20 @@ def test_further_conditions_for_success():
         disc(), loose | {"ipopt.dual_inf_tol": 1e3, "ipopt.constr_viol_tol": 1e-9}
     )
     close(solved(solver, x0=5, p=[3, 4], lbg=1, ubg=1)["g"], 1, 1e-9)
+
+
+def test_compl_inf_tol():
+    x = ca.SX.sym("x")
+    opts = {"ipopt": {"tol": 1e3, "dual_inf_tol": 1e3, "compl_inf_tol": 1e-9}}
+    outputs = solved(quiet_solver({"x": x, "f": x, "g": x}, opts), x0=5, lbg=1)
+    assert abs(float((outputs["x"] - 1) * outputs["lam_g"])) <= 1e-9
+
+
+def test_warm_start_from_zero_multipliers():
+    solver = quiet_solver(disc(), {"ipopt.warm_start_init_point": "yes"})
+    check_disc(solver)
+    close(solved(solver, x0=[0.3, 0.4], p=[0.3, 0.4], ubg=1)["x"], [0.3, 0.4], 0)
+    assert solver.stats()["iter_count"] == 0
 
 
 def test_acceptable_level():

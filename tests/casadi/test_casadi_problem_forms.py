@@ -18,6 +18,16 @@ def test_dict_of_expressions(kind):
     check_disc(quiet_solver(disc(kind)))
 
 
+@pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+def test_later_assignments_do_not_reach_the_solver(kind):
+    nlp, p = disc(kind), ca.MX.sym("p", 2)
+    solver = quiet_solver(nlp)
+    nlp["g"][0] = 0
+    nlp["x"][1] = 0
+    slope = ca.Function("slope", [p], [ca.jacobian(solver(p=p, ubg=1)["x"], p)])
+    close(slope([3, 4]), ca.DM([[16, -12], [-12, 9]]) / 125)
+
+
 def test_other_names_go_to_casadi():
     assert casadi_bridge.nlpsol("s", "ipopt", disc(), QUIET).is_a("Nlpsol")
 
@@ -78,7 +88,7 @@ X, STRAY = ca.SX.sym("x", 2), ca.SX.sym("stray")
         ({"x": X, "f": X}, "Expected a dense 'f'"),
         ({"x": X, "f": STRAY}, r"\[stray\] are free"),
         ({"x": X, "f": ca.MX.sym("y")}, "all SX or all MX"),
-        (ca.Function("nlp", [X], [X]), "with these names"),
+        (ca.Function("nlp", [X], [X]), r"must have inputs \(x, p\) and outputs \(f, g\)"),
         (7, "must be a dict"),
     ],
 )

@@ -41,7 +41,7 @@ def differences(function, at, step=1e-5):
         (ca.SX, {}),
         (ca.MX, {"detect_simple_bounds": True}),
         (ca.SX, {"ipopt.obj_scaling_factor": -1}),
-        (ca.SX, {"sens_linsol": "lapacklu"}),
+        (ca.SX, {"sens_linsol": "lapacklu", "sens_linsol_options": {"equilibration": False}}),
         (ca.SX, {"meritlag.omega": [0.1, 0.2, 0, 0]}),
     ],
 )
@@ -69,6 +69,13 @@ def test_equalities_with_zero_multipliers_are_active():
     close(solved(solver, p=1, **inputs)["lam_g"], 0, 1e-9)
     slope = ca.jacobian(solver(p=p, **inputs)["x"], p)
     close(ca.Function("slope", [p], [slope])(1), [0, 0, 1])
+
+
+def test_linear_solver_gets_its_options():
+    p = ca.MX.sym("p", 2)
+    solver = quiet_solver(disc(), {"sens_linsol_options": {"no_such_option": 1}})
+    with pytest.raises(RuntimeError, match="no_such_option"):
+        ca.jacobian(solver(p=p, ubg=1)["x"], p)
 
 
 def test_min_lam():

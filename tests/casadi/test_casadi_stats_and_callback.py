@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import casadi as ca
 import pytest
 from casadi_cases import QUIET, Watch, check_disc, close, disc, quiet_solver, valley
@@ -31,6 +33,18 @@ def test_stats_have_the_keys_of_ipopt():
     assert stats["n_call_nlp_f"] > stats["iter_count"]
     assert 0 < stats["t_wall_nlp_jac_g"] < stats["t_wall_total"]
     assert ours.result().status is meritlag.Status.SOLVED
+
+
+@pytest.mark.parametrize("status", meritlag.Status)
+def test_unified_return_status(status):
+    solver = quiet_solver(disc())
+    check_disc(solver)
+    solver._runner.latest.result = replace(solver.result(), status=status)
+    stats = solver.stats()
+    success = stats["return_status"] in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+    limited = stats["return_status"].startswith("Maximum_")
+    kind = "SUCCESS" if success else "LIMITED" if limited else "UNKNOWN"
+    assert (stats["success"], stats["unified_return_status"]) == (success, f"SOLVER_RET_{kind}")
 
 
 def test_stats_of_a_solve_inside_another_function():
