@@ -25,7 +25,10 @@ class LatestSolve:
             )
         solver = solved if isinstance(solved, Solver) else solved._core_solver()
         if solver is None or solver._latest is None:
-            raise RuntimeError("There is nothing to plot: meritlag has not run a solve with this.")
+            raise RuntimeError(
+                "There is nothing to plot: meritlag has not run a solve with this, or the latest "
+                "ended before its first iterate. Sweeps keep none of theirs: solve one case alone."
+            )
         self._solver: Solver = solver
         latest: tuple[Inputs, Vector | None, Options, Result] = solver._latest
         self._inputs, self._p, self.options, self.result = latest

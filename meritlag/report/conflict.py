@@ -70,7 +70,9 @@ class Forces:
         held = (abs(pull) > NOTABLE_FORCE * gross) & (room <= ON_LIMIT * np.maximum(1.0, abs(at.x)))
         first_row = np.full(at.n, rows.size)
         np.minimum.at(first_row, columns, place[self.rows[own]])
-        return largest_first(-first_row.astype(float), held.nonzero()[0]), pull
+        # Fixed values come first: a long conflict has few of them, and they are its data.
+        rank = np.where(at.lbx == at.ubx, rows.size, 0.0) - first_row
+        return largest_first(rank, held.nonzero()[0]), pull
 
 
 def conflicting_rows(at: Snapshot, forces: Forces) -> Indices:

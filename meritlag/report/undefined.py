@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+
 import numpy as np
 
-from meritlag.arrays import Indices, Mask, Vector
+from meritlag.arrays import Indices, Mask, Vector, clip
 from meritlag.model import Failure, Model
 from meritlag.report.snapshot import Snapshot, largest_first
 from meritlag.report.vocabulary import Vocabulary
@@ -14,6 +16,8 @@ from meritlag.report.wording import LISTED, first_few, indented, plain
 LARGEST = 1e150
 SHOWN = 3
 LONGEST_ERROR = 400
+# Moves, in units of a variable's size, that may bring it back into the domain of a log or a root.
+JUMPS = (2.0, -2.0, 1e3, -1e3, 1e6, -1e6)
 
 
 def _unusable(values: Vector | float) -> Mask:
@@ -27,10 +31,31 @@ def _values(model: Model, x: Vector, variables: Indices, singular: Mask | bool =
     return ", ".join(first_few(suspects, lambda index: words.value(x, index)))
 
 
-def _fault(at: Snapshot, name: str, value: float, variables: Indices, slopes: Vector) -> str:
+def _sole_cause(at: Snapshot, row: int | None, variables: Indices) -> Indices:
+    """Return the one variable whose move makes the row defined, or none if none is found."""
+
+    def cures(moved: Indices, jump: float) -> bool:
+        x = at.x.copy()
+        x[moved] += jump * np.maximum(1.0, abs(x[moved]))
+        values = at.model.call_problem(clip(x, at.lbx, at.ubx))
+        return values is not None and not _unusable(values[0] if row is None else values[1][row])
+
+    jump = next((jump for jump in JUMPS if cures(variables, jump)), None)
+    if jump is None:
+        return variables[:0]
+    last = bisect_left(range(variables.size), True, key=lambda k: cures(variables[: k + 1], jump))
+    suspect = variables[last : last + 1]
+    return suspect if cures(suspect, jump) else variables[:0]
+
+
+def _fault(at: Snapshot, row: int | None, variables: Indices, slopes: Vector) -> str:
+    """Describe a row, or with None the objective."""
+    name, value = ("the objective", at.f) if row is None else (at.words.row(row), at.g[row])
     singular = np.zeros(at.n, dtype=bool)
     singular[variables[_unusable(slopes)]] = True
     shown = np.unique(variables)
+    if shown.size > LISTED and not singular.any():  # log(-1) has a finite slope
+        singular[_sole_cause(at, row, shown)] = True
     if shown.size > LISTED and singular.any():
         shown = singular.nonzero()[0]
     where = f" at {_values(at.model, at.x, shown, singular)}" if shown.size else ""
@@ -47,13 +72,13 @@ def _faults(at: Snapshot) -> list[str]:
     faults = []
     if _unusable(at.f) or _unusable(gradient).any():
         involved = at.gradient.nonzero()[0] if at.gradient.any() else np.arange(at.n)
-        faults.append(_fault(at, "the objective", at.f, involved, gradient[involved]))
+        faults.append(_fault(at, None, involved, gradient[involved]))
     broken = _unusable(at.g) & at.limited
     broken[rows[_unusable(jacobian)]] = True
 
     def row_fault(row: int) -> str:
         own = rows == row
-        return _fault(at, at.words.row(row), at.g[row], columns[own], jacobian[own])
+        return _fault(at, row, columns[own], jacobian[own])
 
     worst = broken.nonzero()[0]
     return faults + first_few(worst, row_fault, SHOWN) + at.words.fixed_in(worst[:SHOWN])

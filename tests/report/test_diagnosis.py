@@ -283,3 +283,23 @@ def test_a_long_conflict_begins_with_the_rows_that_set_one_variable():
     rows = [(0, ca.diff(x), 0), (0, x[0], 0), (1, x[-1], 1)]
     text = solve(rows, f=0, x=x).diagnosis
     assert named("".join(text.splitlines()[1:3])) == {"g[29]", "g[30]"}
+
+
+@pytest.mark.parametrize("culprit", [0, 13, 19])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("in_row", [False, True])
+def test_the_one_variable_at_fault_is_found_among_many(culprit, sign, in_row):
+    x = ca.SX.sym("x", 20)
+    undefined = ca.sumsqr(x) + ca.log(sign * x[culprit] - 300)
+    f, row = (0, undefined) if in_row else (undefined, ca.sum1(x))
+    text = solve([(0, row, INF)], f=f, x=x, x0=1).diagnosis
+    assert named(text) - {"g[0]"} == {f"x[{culprit}]"}
+
+
+def test_a_long_conflict_shows_the_values_fixed_at_both_ends():
+    x, u = ca.SX.sym("x", 21), ca.SX.sym("u", 20)
+    lower, upper = [9, *[-INF] * 19, 0, *[-1] * 20], [9, *[INF] * 19, 0, *[1] * 20]
+    rows = [(0, ca.diff(x) - 0.1 * u, 0)]
+    text = solve(rows, f=0, x=ca.vertcat(x, u), lbx=lower, ubx=upper).diagnosis
+    assert "x[0] is fixed at 9" in text
+    assert "x[20] is fixed at 0" in text
