@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from meritlag.arrays import Vector
 from meritlag.options import Options
 from meritlag.problem import Problem
+from meritlag.report.wording import plain
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Inputs:
 def entry_name(problem: Problem, index: int) -> str:
     """Name an entry of the variables followed by the rows."""
     n = problem.n
-    return problem.variable_name(index) if index < n else problem.row_name(index - n)
+    return plain(problem.variable_name(index) if index < n else problem.row_name(index - n))
 
 
 def as_numbers(name: str, value: ArrayLike) -> Vector:

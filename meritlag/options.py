@@ -34,10 +34,15 @@ def _choice(*allowed: str) -> Parser:
     return parse
 
 
+def _with_e(value: Any) -> Any:
+    """Ipopt reads Fortran's exponents, as in 1d-8."""
+    return value.lower().replace("d", "e") if isinstance(value, str) else value
+
+
 def _number(expected: str, holds: Callable[[float], bool], kind: type = float) -> Parser:
     def parse(value: Any) -> Any:
         try:
-            number = math.nan if isinstance(value, bool) else float(value)
+            number = math.nan if isinstance(value, bool) else float(_with_e(value))
         except (TypeError, ValueError):
             number = math.nan
         if math.isnan(number) or not holds(number):

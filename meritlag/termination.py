@@ -13,6 +13,7 @@ from meritlag.options import Options
 
 # Forces up to this size are compared with 1, larger ones with this share of themselves.
 FORCE_UNIT = 100.0
+LARGE_VARIABLE = 1e4
 # Rounding may excuse a stalled run at most this multiple of `acceptable_tol`.
 NOISE_ROOM = 100.0
 ROUNDING = 4 * EPSILON
@@ -82,7 +83,16 @@ def residuals(
     force = max(1.0, max(norm_inf(point.gradient), mean) * unscale / FORCE_UNIT)
     gradient = model.lagrangian_gradient(point, multipliers[n:]) + multipliers[:n]
     stationarity = norm_inf(gradient) * unscale if is_finite(gradient) else math.inf
-    unbalanced = stationarity if noise is None else largest(abs(gradient) - noise) * unscale
+    unbalanced = stationarity
+    if math.isfinite(stationarity) and (noise is not None or norm_inf(point.x) > LARGE_VARIABLE):
+        # On a large variable a tiny slope can still be worth much of f, as that of −log x is.
+        reach = abs(point.x) / (LARGE_VARIABLE * max(1.0, abs(point.f) * unscale))
+        unbalanced = (
+            largest(
+                (abs(gradient) - (0.0 if noise is None else noise)) * np.maximum(reach * force, 1.0)
+            )
+            * unscale
+        )
 
     # A multiplier whose limit is far or absent must itself be small.
     gap = np.minimum(abs(np.where(multipliers > 0, model.upper, model.lower) - nearest), size)

@@ -130,6 +130,10 @@ class ActiveNewton:
         """Return a consistent step with the factors of the last one, if they are near enough."""
         if last.is_chord or last.shift >= 0 or not self._is_near_linearized(state):
             return None
+        return self.again(state, last)
+
+    def again(self, state: PrimalDual, last: Direction) -> Direction | None:
+        """Return a consistent step with the factors of the last one, however old they are."""
         if (solved := self._solve(state, self._on(last.active))) is None:
             return None
         direction, _, changes = self._judge(last.active, *solved, last.shift)

@@ -22,13 +22,19 @@ from meritlag.systems.base import NewtonSystem
 LEAST_FRACTION = 0.99
 # A step cut below this share of its length starts the damping, which full steps then let decay.
 HARD_CUT, DAMPING_DECAY, SMALLEST_DAMPING = 0.1, 10.0, 1e-12
+# An entry of w beyond this size is shifted less, in proportion to its square.
+LARGE_VALUE = 100.0
 
 
 class InteriorNewton:
     def __init__(self, interior: Interior, system: NewtonSystem):
         self.interior, self.system = interior, system
-        self._inertia = InertiaCorrection()
         self.shift = 0.0
+        self.forget_shifts()
+
+    def forget_shifts(self) -> None:
+        """Call when the merit function changes its kind: the old one's δ may be far too large."""
+        self._inertia = InertiaCorrection()
         self.damping = 0.0
         """The least shift for the next step."""
 
@@ -38,10 +44,16 @@ class InteriorNewton:
         self._state, self._ratio = state, state.z / state.gap
         self._sigma = interior.spread(self._ratio) + interior.held
 
+    def _units(self) -> Vector:
+        """δ shifts by δ/unit², so that it does not freeze a variable whose values are large."""
+        return np.maximum(1.0, abs(self._state.w) / LARGE_VALUE)
+
     def factor(self, kappa: Vector | float, shift: float) -> bool:
         n = self.interior.n
         self.kappa, self.shift = kappa, shift
-        self._stiffness = stiffness = self._sigma + shift if shift else self._sigma
+        self._stiffness = stiffness = (
+            self._sigma + shift / self._units() ** 2 if shift else self._sigma
+        )
         self._slack_inverse = self.interior.inequality / stiffness[n:]
         return self.system.factor(np.concatenate((stiffness[:n], -kappa - self._slack_inverse)))
 
@@ -58,7 +70,7 @@ class InteriorNewton:
         Without it, steps along nearly flat directions are cut again and again.
         """
         share = max(length / step.longest, 1e-8)
-        if share < HARD_CUT and (squared := dot(step.dw, step.dw)):
+        if share < HARD_CUT and (squared := dot(relative := step.dw / self._units(), relative)):
             self.damping = max(2 * step.shift, -slope / (share * squared))
         elif share == 1:
             needed = SMALLEST_DAMPING < self.damping == step.shift
@@ -106,13 +118,22 @@ class InteriorNewton:
         if self.system.knows_inertia:
             if self.shift <= self.damping:
                 return None
-            start, no_rows = probe(self.interior.size), np.zeros(self._state.r.size)
-            return negative_curvature(lambda v: self.solve(-v, no_rows), start, self.shift)
+            return self._bend_from_factors()
         self.factor(self.kappa, 0.0)
         if (found := self.system.bend()) is None:
             return None
         slacks = self._slack_inverse * found.dual
         return found._replace(primal=np.concatenate((found.primal, slacks)))
+
+    def _bend_from_factors(self) -> Bend | None:
+        units, no_rows = self._units(), np.zeros(self._state.r.size)
+
+        def inverse(v: Vector) -> tuple[Vector, Vector] | None:
+            solution = self.solve(-v / units, no_rows)
+            return solution and (solution[0] / units, solution[1])
+
+        found = negative_curvature(inverse, probe(units.size), self.shift)
+        return found and found._replace(primal=found.primal * units)
 
     def curve(self, step: Step, bend: Bend) -> Callable[[float], State | None]:
         """Return the path α²d + αs of LSA_2, for α up to 1."""

@@ -8,8 +8,8 @@ from meritlag.run import Candidate, Move, Pair, Run
 
 # Beyond this size rounding holds Newton steps back, so the last one is extended instead.
 FAR = 1e10
-# Of a row's violation, relative to the terms in it.
-FEASIBLE_SHARE = 1e-9
+# Of a row's violation, relative to the terms in it, and absolute.
+FEASIBLE_SHARE, FEASIBLE = 1e-9, 1e-6
 # f must still fall by this as x grows by its own size; else x has drifted where f is flat.
 LEAST_FALL = 1e-3
 
@@ -17,8 +17,8 @@ LEAST_FALL = 1e-3
 def _is_feasible_to_scale(model: Model, point: Point) -> bool:
     n = model.n
     violation = abs(point.g - clip(point.g, model.lower[n:], model.upper[n:]))
-    terms = model.jacobian.times(abs(point.jacobian), abs(point.x)) + model.row_scale
-    return largest(violation - FEASIBLE_SHARE * terms) <= 0
+    terms = model.jacobian.times(abs(point.jacobian), abs(point.x))
+    return largest(violation - FEASIBLE_SHARE * terms - FEASIBLE * model.row_scale) <= 0
 
 
 def is_unbounded(run: Run, point: Point) -> bool:
@@ -38,6 +38,7 @@ def _far_along(run: Run, before: Point, point: Point) -> Point | None:
     model, step = run.model, point.x - before.x
     if not (norm_inf(point.x) > FAR and point.f < before.f and norm_inf(step) > 0):
         return None
+    step[abs(step) < FEASIBLE_SHARE * norm_inf(step)] = 0.0  # those variables are settling
     length = 10 * run.options.diverging_iterates_tol / norm_inf(step)
     x = clip(point.x + length * step, model.lower[: model.n], model.upper[: model.n])
     far = model.evaluate(x)

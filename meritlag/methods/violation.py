@@ -26,6 +26,7 @@ FIRST_MU, LAST_MU = 0.1, 1e-9
 LARGEST_FIRST_Z = 1e3
 # Of the violation's relative change in one step.
 FLAT, ROUNDING = 1e-5, 1e-12
+LIGHT_DAMPING = 1e-4
 MOST_STEPS, MOST_IDLE_STEPS = 300, 15
 
 
@@ -39,28 +40,32 @@ def violation_slope(model: Model, point: Point, lam: Vector | None = None) -> fl
     size = math.sqrt(dot(violation, violation))
     if not size:
         return math.inf
-    direction = violation / size
-    if lam is not None and dot(lam, direction) > PARALLEL * (length := math.sqrt(dot(lam, lam))):
-        direction = lam / length
-    gradient = model.jacobian.transpose_times(point.jacobian, direction)
+    weights = own = violation / size
+    if lam is not None and dot(lam, own) > PARALLEL * (length := math.sqrt(dot(lam, lam))):
+        weights = lam / length
+    if (slope := norm_inf(_free_gradient(model, point, weights, size))) > STATIONARY_SLOPE:
+        return slope
+    terms = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), abs(weights)))
+    return (
+        math.inf if slope > CANCELLED * terms and _keeps_falling(model, point, own, size) else slope
+    )
+
+
+def _free_gradient(model: Model, point: Point, weights: Vector, size: float) -> Vector:
+    """Return J'weights, without what the bounds hold back."""
+    n, gradient = model.n, model.jacobian.transpose_times(point.jacobian, weights)
     room = np.where(gradient > 0, point.x - model.lower[:n], model.upper[:n] - point.x)
-    gradient *= np.minimum(1.0, room / min(1.0, size))
-    slope = norm_inf(gradient)
-    if 0 < slope <= STATIONARY_SLOPE and _is_only_shallow(model, point, direction, gradient, size):
-        return math.inf
-    return slope
+    return gradient * np.minimum(1.0, room / min(1.0, size))
 
 
-def _is_only_shallow(
-    model: Model, point: Point, weights: Vector, gradient: Vector, size: float
-) -> bool:
-    """Say whether a small slope is that of rows in tiny units, which keep falling along it."""
-    terms = model.jacobian.transpose_times(abs(point.jacobian), abs(weights))
-    if norm_inf(gradient) <= CANCELLED * norm_inf(terms):
+def _keeps_falling(model: Model, point: Point, weights: Vector, size: float) -> bool:
+    """Tell the small slope of rows in tiny units from that near a minimum, by following it."""
+    weights = weights * (abs(weights) > PROBED_SHARE * norm_inf(weights))
+    gradient, fall = _free_gradient(model, point, weights, size), PROBED_SHARE * size
+    if not (squared := dot(gradient, gradient)):
         return False
-    fall = PROBED_SHARE * size
-    x = point.x - fall / dot(gradient, gradient) * gradient
-    probe = model.evaluate(clip(x, model.lower[: model.n], model.upper[: model.n]))
+    x = clip(point.x - fall / squared * gradient, model.lower[: model.n], model.upper[: model.n])
+    probe = model.evaluate(x)
     return probe is not None and dot(weights, point.g - probe.g) > 0.5 * fall
 
 
@@ -75,7 +80,7 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
     kappa = norm_inf(state.r)
     merit = AugmentedLagrangian(FIRST_MU * min(1.0, kappa), kappa, 0 * state.lam)
     state = state.with_duals(state.r / kappa, np.minimum(merit.mu / state.gap, LARGEST_FIRST_Z))
-    newton.damping = 0.0
+    newton.forget_shifts()
     size, change, idle_steps, solved = math.inf, 0.0, 0, True
     for _ in range(MOST_STEPS):
         run.check_limits()
@@ -99,6 +104,7 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
                 return Status.INFEASIBLE
         if exhausted or run.diverged(state):
             break
-        if solved := flat or is_centred(merit, state):
+        # A damped step is short for another reason, so its flatness says little.
+        if solved := (flat and newton.damping <= LIGHT_DAMPING) or is_centred(merit, state):
             merit.mu = max(min(last_mu, merit.mu), min(0.1 * merit.mu, merit.mu**1.5))
     return Status.RECOVERY_FAILED

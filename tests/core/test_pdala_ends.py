@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from merit_cases import solve
+from scipy.optimize import linprog
 
 from meritlag import PointKind, Status
 
@@ -91,6 +92,10 @@ def test_unbounded(f):
     assert result.status is Status.UNBOUNDED
 
 
+def test_an_ever_smaller_slope_on_an_ever_larger_variable_is_no_optimum():
+    assert not solve({"x": A, "f": -ca.log(A)}, {"x0": 1, "lbx": 0}).success
+
+
 def test_a_far_minimum_is_not_called_unbounded():
     result = solve({"x": A, "f": (A - 1e13) ** 2 / 1e13}, {})
     assert result.success
@@ -159,3 +164,26 @@ def test_planted_solution_is_found_with_its_exact_active_set(seed, n, m, bad_gue
     assert found == pytest.approx(y, abs=1e-5)
     assert not found[y == 0].any()
     assert result.x[y[:n] != 0].tolist() == x[y[:n] != 0].tolist()
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 6))
+def test_linear_programs_end_as_highs_says(seed, n, m):
+    rng = np.random.default_rng(seed)
+    rows = (
+        rng.normal(size=(m, n)).round(1)
+        * (rng.random((m, n)) < 0.6)
+        * 10.0 ** rng.integers(-1, 3, (m, 1))
+    )
+    cost, upper, lbx = rng.normal(size=n).round(1), rng.normal(size=m), rng.choice([-np.inf, 0], n)
+    limits = {"A_ub": rows, "b_ub": upper, "bounds": [(low, None) for low in lbx]}
+    x = ca.SX.sym("x", n)
+    nlp = {"x": x, "f": ca.dot(cost, x), "g": ca.densify(ca.DM(rows) @ x)}
+    result, peer = solve(nlp, {"lbx": lbx, "ubg": upper}), linprog(cost, **limits)
+    if not linprog(0 * cost, **limits).success:
+        assert result.status is Status.INFEASIBLE
+    elif peer.success:
+        assert result.success
+        assert result.f == pytest.approx(peer.fun, rel=1e-6, abs=1e-6)
+    else:
+        assert result.status is Status.UNBOUNDED

@@ -81,8 +81,10 @@ def _attempts(run: Run, system: NewtonSystem, x: Vector, strategies: list[Strate
             point = _start(run, strategy, x if best is None else run.model.x0)
             status = interior_solve(run, system, point, strategy)
         except Stopped as stop:
-            if best is None or stop.status is Status.USER_STOP:
+            if best is None or not stop.status.at_limit:
                 raise
+            if best.status is not Status.INFEASIBLE:  # more time might have helped
+                best = best._replace(status=stop.status)
             break
         if status.success or status is Status.UNBOUNDED or run.falls_back():
             return status

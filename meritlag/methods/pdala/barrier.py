@@ -9,7 +9,7 @@ from meritlag.interior import SUBPROBLEM_TOLERANCE, State, Step
 from meritlag.linalg.kkt import DUAL_REGULARIZATION
 from meritlag.methods.barrier_parameter import final_mu, lowered
 from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.line_search import Accepted
+from meritlag.methods.line_search import MOST_TRIALS, Accepted
 from meritlag.methods.pdala.barrier_search import BarrierSearch
 from meritlag.run import Move, Run
 
@@ -27,6 +27,7 @@ SMALLEST_KAPPA, NEGLIGIBLE_VIOLATION = 1e-14, 1e-11
 # f is scaled anew, by at least this factor, once the error is below the other.
 LEAST_RESCALING, RESCALING_ERROR = 100.0, 1e-4
 LARGEST_RESCALED_MU = 1e-2
+MOST_FAILED_SEARCHES = 2
 
 
 class Progress:
@@ -56,10 +57,11 @@ class BarrierPhase:
         self, run: Run, newton: InteriorNewton, state: State, mu: float, least_penalty: float
     ):
         self.run, self.newton, self.state, self.mu = run, newton, state, mu
-        self.shift = newton.damping = 0.0
+        newton.forget_shifts()
+        self.shift = 0.0
         """δ of the latest step."""
         self._search = BarrierSearch(newton, state, mu, least_penalty, run.options)
-        self._progress = Progress()
+        self._progress, self._failed_searches = Progress(), 0
         # The first residuals depend on the units of x, so μ waits for a step.
         self._has_stepped = False
         self._kappa, self._held_back = DUAL_REGULARIZATION, 0
@@ -90,7 +92,10 @@ class BarrierPhase:
         if curved and self._escape(step):
             return True
         if (found := self._search.along(state, step)) is None:
-            return False
+            self._failed_searches += 1
+            if inf_pr > FEASIBLE or self._failed_searches > MOST_FAILED_SEARCHES:
+                return False
+            found = Accepted(state, 0.0, MOST_TRIALS)  # the next step is damped
         self._adapt_kappa(self._kappa * dlam_norm > KAPPA_SHARE * inf_pr > NEGLIGIBLE_VIOLATION)
         self._accept("barrier", step, found)
         return not self._progress.is_stuck(state, self.state, found.length)

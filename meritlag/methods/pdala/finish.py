@@ -23,6 +23,8 @@ CLEAR_DECADES = 1.0
 MOST_STEPS, EARLY_ROUNDS = 4, 3
 # A step that needs a larger δ is not near a minimum.
 LARGEST_SHIFT = 1e-6
+# A larger error is worth one more correction: scripts compare solves to ten digits.
+POLISHED = 1e-12
 
 
 class Finish:
@@ -47,8 +49,9 @@ class Finish:
         return self._try(state, EARLY_ROUNDS)
 
     def at_last(self, state: State) -> bool:
-        """Try harder, because the barrier phase has ended. Without limits there is no need."""
-        return state.z.size > 0 and self._try(state, MOST_ROUNDS)
+        """Try harder, because the barrier phase has ended."""
+        worthwhile = state.z.size or state.errors().worst(0.0) > POLISHED
+        return bool(worthwhile) and self._try(state, MOST_ROUNDS)
 
     def without_objective(self, before: Point, state: State) -> bool:
         """Where f is flat, any feasible point is a KKT point, with multipliers of 0."""
@@ -100,6 +103,8 @@ class Finish:
                 break
         else:
             return False
+        current = self._polished(current, direction)
+        taken[-1] = current, taken[-1][1]
         if run.options.second_order:
             run.second_order = newton.second_order_after(current, direction)
             if run.second_order is SecondOrder.VIOLATED:
@@ -107,3 +112,13 @@ class Finish:
         for iterate, move in taken:
             run.record("active set", iterate, iterate.inf_pr, iterate.inf_du, 0.0, move)
         return True
+
+    def _polished(self, solution: PrimalDual, last: Direction) -> PrimalDual:
+        """Correct the last step for κ, δ and curvature, with its own factors."""
+        run, newton = self.run, self._newton
+        if solution.error <= POLISHED or (direction := newton.again(solution, last)) is None:
+            return solution
+        better = newton.unit_step(direction)
+        if better is None or better.error > CONTRACTION * solution.error:
+            return solution
+        return better if run.residuals(better).solved(run.options) else solution

@@ -59,13 +59,15 @@ class Recovery:
             z = np.minimum(state.z, np.maximum(TRUSTED_MULTIPLIER, self.mu / state.gap))
             self.state = state.with_duals(0 * state.lam, z)
         merit = AugmentedLagrangian(self.mu, min(FIRST_KAPPA, entry), self.state.lam)
-        self.newton.damping, last = 0.0, entry
-        cuts = 0
+        self.newton.forget_shifts()
+        last, cuts = entry, 0
         while cuts < MOST_CUTS:
             violation = self._minimize(merit)
             if violation <= AIM * entry:
                 self.mu = merit.mu
                 return True
+            if self.run.diverged(self.state):
+                break
             if violation <= 0.5 * last:
                 merit.estimate = self.state.lam
             elif cuts and violation > STALLED * last:
@@ -85,6 +87,8 @@ class Recovery:
             self.state, move = outcome
             errors = self.state.errors()
             run.record("recovery", self.state, errors.inf_pr, errors.inf_du, merit.mu, move)
-            if errors.inf_pr <= AIM * self._entry or is_centred(merit, self.state):
+            if errors.inf_pr <= AIM * self._entry or run.diverged(self.state):
+                break
+            if is_centred(merit, self.state):
                 break
         return self.state.errors().inf_pr
