@@ -2,7 +2,8 @@
 
 from casadi_bridge.opti import Opti
 from casadi_bridge.patching import install, uninstall
+from casadi_bridge.random_starts import multistart
 from casadi_bridge.solver_function import nlpsol
-from casadi_bridge.sweeps import multistart, sweep
+from casadi_bridge.sweeps import sweep
 
 __all__ = ["Opti", "install", "multistart", "nlpsol", "sweep", "uninstall"]

@@ -29,7 +29,8 @@ class NlpFunctions:
         self._settings = settings
         self._named: dict[str, ca.Function] = {}
         for name in settings.specific_options.keys() - SIGNATURES.keys():
-            warnings.warn(f"Ignoring specific_options entry {name!r}.", stacklevel=2)
+            known = f"Available functions: {', '.join(SIGNATURES)}."
+            warnings.warn(f"Ignoring specific_options entry {name!r}. {known}", stacklevel=2)
         for name in SIGNATURES.keys() & settings.cache.keys():
             check_signature(name, settings.cache[name], oracle)
             self._named[name] = settings.cache[name]
@@ -106,13 +107,13 @@ class NlpFunctions:
         return function.call([v if function.numel_in(i) else ca.MX() for i, v in enumerate(inputs)])
 
     def _customised(self, name: str) -> bool:
-        return name in self._settings.cache or name in self._settings.specific_options
+        settings = self._settings
+        common = settings.common_options.keys() - JIT_OPTIONS
+        return bool(common) or name in settings.cache or name in settings.specific_options
 
     def _from_graph(self, *names: str) -> bool:
-        steered = (
-            self._settings.oracle_options or self._settings.common_options.keys() - JIT_OPTIONS
-        )
-        return is_symbolic(self.oracle) and not (steered or any(map(self._customised, names)))
+        steered = self._settings.oracle_options or any(map(self._customised, names))
+        return is_symbolic(self.oracle) and not steered
 
     def _lagrangian_gradient(self, argument: int) -> tuple[list[Any], Any]:
         """Return the symbols x, p, lam_f and lam_g, and the gradient in one of them."""

@@ -103,6 +103,9 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     jit = {name: given[name] for name in JIT_OPTIONS if name in given and given.get("jit")}
     own["common_options"] = jit | own.get("common_options", {})
     own["specific_options"] = nested(own.get("specific_options", {}))
+    for name, value in own["specific_options"].items():
+        if not isinstance(value, dict):
+            raise InputError(f"specific_options[{name!r}] must be a dict, not {value!r}.")
     if not own.get("iteration_callback_step", 1) >= 1:
         raise InputError("Option 'iteration_callback_step' must be at least 1.")
     try:

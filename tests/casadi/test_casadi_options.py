@@ -35,6 +35,7 @@ def test_own_options_win():
         ({"ipopt.tol": -1}, "'tol' must be a positive number"),
         ({"expand": "yes"}, "Illegal type for expand"),
         ({"iteration_callback": print}, "Illegal type for iteration_callback"),
+        ({"specific_options": {"nlp_h": 3}}, "'nlp_h'] must be a dict"),
         ({"iteration_callback_step": 0}, "at least 1"),
         ({"discrete": [False, True]}, "Discrete variables require a solver with integer support"),
     ],
@@ -176,7 +177,7 @@ def test_gauss_newton_hessian():
     ("opts", "shown", "hidden"),
     [
         ({"common_options": {"print_in": True}}, "nlp_hess_l", None),
-        ({"common_options.final_options.print_in": True}, "nlp_hess_l", None),
+        ({"common_options.final_options.print_in": True}, "nlp_f", None),
         ({"specific_options": {"nlp_f": {"final_options": {"print_in": True}}}}, "nlp_f", "nlp_g"),
         ({"specific_options.nlp_jac_g.print_in": True}, "nlp_jac_g", "nlp_hess_l"),
     ],
@@ -186,6 +187,11 @@ def test_options_for_the_functions(opts, shown, hidden, capsys):
     out = capsys.readouterr().out
     assert f"Function {shown} " in out
     assert f"Function {hidden} " not in out
+
+
+def test_options_for_an_unknown_function_are_ignored_aloud():
+    with pytest.warns(UserWarning, match="entry 'nlp_h'. Available functions: nlp_f"):
+        check_disc(quiet_solver(disc(), {"specific_options.nlp_h.print_in": True}))
 
 
 def test_oracle_options(capsys):
