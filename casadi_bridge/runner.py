@@ -17,7 +17,7 @@ from casadi_bridge.settings import Settings
 from casadi_bridge.simple_bounds import find_simple_bounds
 from casadi_bridge.stats import SolveRecord, progress
 from casadi_bridge.watchers import TimedWatcher, Watcher, function_watcher
-from meritlag import Iterate, Options, Result, Solver
+from meritlag import Iterate, Options, Result, Solver, Status
 from meritlag.arrays import Vector
 
 
@@ -62,6 +62,7 @@ class Runner:
             for _, evaluator in self.problem.evaluators:
                 evaluator.calls, evaluator.seconds = 0, 0.0
             result = self._solve_with_bounds(inputs, timed) or self._solve(inputs, timed)
+            result = _blame_parameters(result, inputs["p"])
             self._fill(lam_p, result)
             usage = [(name, e.calls, e.seconds) for name, e in self.problem.evaluators]
             if timed:
@@ -132,3 +133,11 @@ class Runner:
             raise_if_interrupt(error)
             return False
         return True
+
+
+def _blame_parameters(result: Result, p: Vector) -> Result:
+    """Name a NaN in p, which the solver's own diagnosis never sees."""
+    if result.status is not Status.EVALUATION_ERROR or not np.isnan(p).any():
+        return result
+    cause = f"The parameter p[{np.isnan(p).argmax()}] is nan. Check its value first."
+    return replace(result, diagnosis=f"{cause}\n{result.diagnosis}")

@@ -136,6 +136,12 @@ def test_undefined_row_is_named(warn, capsys):
     assert (text in capsys.readouterr().err) == warn
 
 
+def test_nan_parameter_is_named():
+    solver = quiet_solver(disc(), {"show_eval_warnings": False})
+    solver(p=[3, np.nan])
+    assert solver.stats()["diagnosis"].startswith("The parameter p[1] is nan.")
+
+
 def test_message_of_the_model_is_shown(capsys):
     x = ca.MX.sym("x")
     solver = quiet_solver({"x": x, "f": x.attachAssert(x > 9, "tank {0} is dry") ** 2})
