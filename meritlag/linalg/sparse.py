@@ -52,14 +52,17 @@ class SymmetricPattern(Pattern):
     """The upper triangle, with the whole diagonal, in compressed-column order."""
 
     def __init__(self, rows: Indices, columns: Indices, size: int):
-        everything = np.arange(size)
-        keys = np.maximum(rows, columns) * size + np.minimum(rows, columns)
-        keys, slots = np.unique(np.append(keys, everything * (size + 1)), return_inverse=True)
+        given = np.maximum(rows, columns) * size + np.minimum(rows, columns)
+        diagonal = np.arange(size) * (size + 1)
+        # np.unique with its inverse would hold five more arrays of this length.
+        keys = np.concatenate((given, diagonal))
+        keys.sort()
+        keys = keys[np.diff(keys, prepend=-1) > 0]
         super().__init__(keys % max(size, 1), keys // max(size, 1), (size, size))
         self.size = size
-        self.slots = slots[: rows.size]
+        self.slots = keys.searchsorted(given)
         """Where each of the given entries is stored."""
-        self.diagonal = slots[rows.size :]
+        self.diagonal = keys.searchsorted(diagonal)
 
     def symmetric_times(self, values: Vector, diagonal: Vector, v: Vector) -> Vector:
         """Multiply by the whole matrix. `values` holds zeros in the diagonal's slots."""

@@ -45,7 +45,10 @@ class BarrierLG:
         return state.parts
 
     def value(self, state: State) -> float:
-        lagrangian, penalty, eta, barrier = self.terms(state)
+        return self.weigh(self.terms(state))
+
+    def weigh(self, terms: tuple[float, ...]) -> float:
+        lagrangian, penalty, eta, barrier = terms
         if penalty == math.inf:
             return penalty
         return (

@@ -40,7 +40,8 @@ class BarrierSearch:
     ):
         self._newton, self._least_penalty = newton, least_penalty
         self._merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
-        self._recent: deque[State] = deque(maxlen=memory(options))
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=memory(options))
+        """The terms of L_G at the latest points where it was asked, since their weights change."""
         self._least_error = math.inf
 
     def restart(self, mu: float) -> None:
@@ -50,11 +51,11 @@ class BarrierSearch:
     def along(self, state: State, step: Step) -> Accepted[State] | None:
         """LSA_NM, or LSA_1 if the memory is 1."""
         newton = self._newton
-        self._recent.append(state)
         trial = newton.along(step, step.longest)
         if trial is not None and self._is_plainly_better(state, step, trial):
             newton.adapt_damping(step, 0.0, step.longest)
             return Accepted(trial, step.longest, 1)
+        self._recent.append(self._merit.terms(state))
         slope = self._choose_weights(state, step)
         correct = partial(newton.corrected, self._merit.mu, step) if state.r.size else None
         found = self._backtrack(
@@ -95,7 +96,7 @@ class BarrierSearch:
         most_trials: int = MOST_TRIALS,
     ) -> Accepted[State] | None:
         value = self._merit.value
-        reference = max(map(value, self._recent))
+        reference = max(map(self._merit.weigh, self._recent))
         return backtrack(path, value, reference, lambda t: -t * slope, length, correct, most_trials)
 
     def _search_with_exact_slope(
