@@ -132,9 +132,10 @@ class Options:
     output_file: str = _option("", _path)
 
     def __post_init__(self) -> None:
-        for option in self.__dataclass_fields__.values():
-            if (value := getattr(self, option.name)) is option.default:
+        for name, value in list(vars(self).items()):
+            if value is getattr(Options, name):  # the default
                 continue
+            option = self.__dataclass_fields__[name]
             try:
                 object.__setattr__(self, option.name, option.metadata["parse"](value))
             except ValueError as expected:

@@ -39,7 +39,7 @@ class DenseLdl:
 
     def __init__(self, pattern: SymmetricPattern):
         self._size = size = pattern.size
-        self._slots = pattern.rows * size + pattern.columns
+        self._slots = pattern.rows.astype(np.intp) * size + pattern.columns
         self._flat = np.zeros(size * size)
         self._diagonal = self._flat[:: size + 1]
         self._matrix = self._flat.reshape(size, size).T
@@ -101,7 +101,10 @@ class PivotedLdl:
         starts = np.searchsorted(pattern.rows[self._order], np.arange(pattern.size + 1))
         self._slots = starts[:-1]
         self._matrix = feral.CscMatrix(
-            pattern.size, starts, pattern.columns[self._order], np.ones(pattern.count)
+            pattern.size,
+            starts,
+            pattern.columns[self._order].astype(np.intp),
+            np.ones(pattern.count),
         )
         # Its scaling cache would make a solve depend on the solves before it.
         self._solver = feral.Solver(parallel=False, mc64_cache=False)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from meritlag.arrays import Indices, Vector, scatter
@@ -23,7 +25,11 @@ class Pattern:
     """The positions of a matrix's entries. Repeated positions add up."""
 
     def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]):
-        self.rows, self.columns, self.shape, self.count = rows, columns, shape, rows.size
+        # Narrow indices halve the memory, and products are bound by its speed.
+        narrow: Any = np.int32 if max(*shape, rows.size) < 2**31 else np.intp
+        self.rows: Indices = rows.astype(narrow)
+        self.columns: Indices = columns.astype(narrow)
+        self.shape, self.count = shape, rows.size
 
     def times(self, values: Vector, v: Vector) -> Vector:
         out = np.zeros(self.shape[0])
@@ -52,7 +58,7 @@ class SymmetricPattern(Pattern):
     """The upper triangle, with the whole diagonal, in compressed-column order."""
 
     def __init__(self, rows: Indices, columns: Indices, size: int):
-        given = np.maximum(rows, columns) * size + np.minimum(rows, columns)
+        given = np.maximum(rows, columns, dtype=np.intp) * size + np.minimum(rows, columns)
         diagonal = np.arange(size) * (size + 1)
         # np.unique with its inverse would hold five more arrays of this length.
         keys = np.concatenate((given, diagonal))

@@ -58,7 +58,7 @@ class Snapshot:
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Vector]:
         """Return the Jacobian's rows, columns and values, with repeated entries added up."""
-        keys = self.pattern.rows * self.n + self.pattern.columns
+        keys = self.pattern.rows.astype(np.intp) * self.n + self.pattern.columns
         keys, slots = np.unique(keys, return_inverse=True)
         rows, columns = np.divmod(keys, max(self.n, 1))
         return rows, columns, scatter(slots, self.jacobian, keys.size)

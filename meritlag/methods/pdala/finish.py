@@ -50,7 +50,7 @@ class Finish:
 
     def at_last(self, state: State) -> bool:
         """Try harder, because the barrier phase has ended."""
-        worthwhile = state.z.size or state.errors().worst(0.0) > POLISHED
+        worthwhile = state.z.size or (state.lam.size and state.errors().worst(0.0) > POLISHED)
         return bool(worthwhile) and self._try(state, MOST_ROUNDS)
 
     def without_objective(self, before: Point, state: State) -> bool:
