@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.arrays import Vector
+from meritlag.arrays import Vector, is_finite
 from meritlag.options import Options
 from meritlag.problem import Problem
 from meritlag.report.wording import plain
@@ -71,9 +71,8 @@ def checked(problem: Problem, options: Options, inputs: Inputs) -> Inputs:
             f"lower {lower[index]}, upper {upper[index]}."
         )
     for kind, values in (("start", inputs.x0), ("multiplier guess", inputs.multipliers)):
-        finite = np.isfinite(values)
-        if np.count_nonzero(finite) < finite.size:
-            index = int(finite.argmin())
+        if not (is_finite(values) or np.isfinite(values).all()):
+            index = int(np.isfinite(values).argmin())
             raise ValueError(f"The {kind} of {entry_name(problem, index)} is {values[index]}.")
     ranged = lower < upper
     lower[(lower <= options.nlp_lower_bound_inf) & ranged] = -np.inf

@@ -61,7 +61,7 @@ class Model:
         """Change the scaling. Points evaluated before are then out of date."""
         self.objective_scale, self.row_scale, self._is_scaled = objective, rows, True
         self.scale = np.concatenate((np.ones(self.n), rows))
-        self._first_order_scale = np.concatenate((self.scale, rows[self.jacobian.rows]))
+        self._first_order_scale = np.concatenate((self.scale, rows.take(self.jacobian.rows)))
         self._first_order_scale[: self.n] = objective
         self.lower = self.inputs.lower[self.reduction.kept] * self.scale
         self.upper = self.inputs.upper[self.reduction.kept] * self.scale
@@ -96,7 +96,7 @@ class Model:
             point.f * change,
             point.g * row_change,
             point.gradient * change,
-            point.jacobian * row_change[self.jacobian.rows],
+            point.jacobian * row_change.take(self.jacobian.rows),
         )
 
     def user_x(self, x: Vector) -> Vector:

@@ -77,10 +77,14 @@ class StaticLdl:
         heights = np.diff(self._solver.factors()[0].indptr).astype(float)
         return float(heights @ heights)
 
-    def factor(self, values: Vector, diagonal: Vector) -> int | None:
+    def update(self, values: Vector, diagonal: Vector) -> None:
+        """Factor without reading the pivots, which on a small matrix is most of the cost."""
         self._matrix.data[:] = values
         self._matrix.data[self._slots] = diagonal
         self._solver.update(self._matrix, upper=True)
+
+    def factor(self, values: Vector, diagonal: Vector) -> int | None:
+        self.update(values, diagonal)
         pivots = self._solver.factors()[1]
         if np.count_nonzero(pivots) < pivots.size or not is_finite(pivots):
             return None

@@ -11,6 +11,7 @@ from meritlag.arrays import Vector, dot, is_finite, scatter
 from meritlag.linalg.factorizations import (
     DenseLdl,
     Factorization,
+    StaticLdl,
     fastest_factorization,
     stable_factorization,
 )
@@ -60,18 +61,24 @@ class KktMatrix:
         """Multiply by [H J'; J 0]."""
         return self._pattern.symmetric_times(self._values, self._own_diagonal, v)
 
-    def factor(self, diagonal: Vector) -> bool:
-        """Factor with this diagonal added, and say whether the inertia is (n, m, 0)."""
+    def factor(self, diagonal: Vector, check: bool = True) -> bool:
+        """Factor with this diagonal added, and say whether the inertia is (n, m, 0).
+
+        Without `check` the answer may be a yes on trust.
+        """
         self._diagonal = self._own_diagonal + diagonal
         if self._poor_solves < SHIFTED_SOLVES + RESCUED_SOLVES:
             self._factors = self._fastest
-        return self._factor()
+        return self._factor(check)
 
-    def _factor(self) -> bool:
+    def _factor(self, check: bool = True) -> bool:
         diagonal = self._diagonal
         if not self._factors.pivots:
             diagonal = diagonal.copy()
             diagonal[: self.n] += PIVOT_FLOOR
+        if not check and isinstance(self._factors, StaticLdl):
+            self._factors.update(self._values, diagonal)
+            return True
         return self._factors.factor(self._values, diagonal) == self.m
 
     def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:

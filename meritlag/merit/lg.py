@@ -119,7 +119,7 @@ class LG:
         lower, upper = self.model.lower, self.model.upper
         nearest = np.where(lower > -np.inf, lower, upper)
         limited = nearest < np.inf
-        bend = np.where(lower < upper, 1 / (upper - lower), 0.0)
+        bend = 1 / np.where(lower < upper, upper - lower, np.inf)
         return limited.astype(float), np.where(limited, nearest, 0.0), bend
 
     def _distance(self, c: Vector) -> tuple[Vector, Vector]:

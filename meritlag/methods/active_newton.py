@@ -101,10 +101,10 @@ class ActiveNewton:
             self._held = _Held(active, self.model)
         return self._held
 
-    def factor(self, active: ActiveSet, shift: float) -> bool:
+    def factor(self, active: ActiveSet, shift: float, check: bool = True) -> bool:
         n, pins = self.model.n, self._on(active).pins
         return self.system.factor(
-            np.concatenate((pins[:n] + shift, -DUAL_REGULARIZATION - pins[n:]))
+            np.concatenate((pins[:n] + shift, -DUAL_REGULARIZATION - pins[n:])), check
         )
 
     def direction(
@@ -125,6 +125,19 @@ class ActiveNewton:
                 changes,
             )
         return direction
+
+    def unchecked(self, state: PrimalDual, active: ActiveSet) -> Direction | None:
+        """Return a consistent step with δ = 0, whatever the inertia."""
+        self.linearize(state)
+        for _ in range(MOST_ROUNDS):
+            if not (
+                self.factor(active, 0.0, False) and (solved := self._solve(state, self._on(active)))
+            ):
+                return None
+            direction, active, changes = self._judge(active, *solved, 0.0)
+            if not changes:
+                return direction
+        return None
 
     def chord(self, state: PrimalDual, last: Direction) -> Direction | None:
         """Return a consistent step with the factors of the last one, if they are near enough."""

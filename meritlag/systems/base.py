@@ -20,8 +20,11 @@ class NewtonSystem(Protocol):
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         """Take J at the point, and for H the Hessian of weight * f + λ'g."""
 
-    def factor(self, diagonal: Vector) -> bool:
-        """Prepare to solve with this diagonal added; say whether the inertia is (n, m, 0)."""
+    def factor(self, diagonal: Vector, check: bool = True) -> bool:
+        """Prepare to solve with this diagonal added; say whether the inertia is (n, m, 0).
+
+        Without `check` the answer may be a yes on trust.
+        """
 
     def solve(self, rhs: Vector) -> Vector | None:
         """Return None if the matrix proves unfit, as if its inertia had been wrong."""

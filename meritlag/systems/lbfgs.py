@@ -64,10 +64,10 @@ class LbfgsSystem(SecantSystem):
         _, gains, losses = self._hessian
         self._matrix.load(losses.ravel(), np.concatenate((point.jacobian, gains.ravel())))
 
-    def factor(self, diagonal: Vector) -> bool:
+    def factor(self, diagonal: Vector, check: bool = True) -> bool:
         n, ones = self._model.n, self._ones
         return self._matrix.factor(
-            np.concatenate((diagonal[:n] + self._scale, ones, diagonal[n:], -ones))
+            np.concatenate((diagonal[:n] + self._scale, ones, diagonal[n:], -ones)), check
         )
 
     def solve(self, rhs: Vector) -> Vector | None:

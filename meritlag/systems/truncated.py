@@ -44,9 +44,9 @@ class TruncatedSystem:
         self.exact = product is not None
         return np.zeros(v.size) if product is None else product
 
-    def factor(self, diagonal: Vector) -> bool:
+    def factor(self, diagonal: Vector, check: bool = True) -> bool:
         self._diagonal = diagonal
-        return self._projector.factor(diagonal + self._stand_in)
+        return self._projector.factor(diagonal + self._stand_in, check)
 
     def times(self, v: Vector) -> Vector:
         product, n = self._projector.times(v), self._model.n

@@ -54,12 +54,17 @@ class ActiveSetPhase:
     def advance(self) -> bool:
         """Take one step; return False if there is none."""
         state, newton, search = self.state, self.newton, self.search
-        if self._unit is not None and self._takes_chord(self._unit):
+        last = self._unit
+        active = newton.estimate(state, search.merit.kappa(state)) if last is None else last.active
+        # The first step from a guess needs no inertia, as the next checks it; the last no Hessian.
+        if (
+            state is self._before
+            and not self._alone
+            and self._takes(newton.unchecked(state, active))
+        ):
             return True
-        if self._unit is None:
-            active = newton.estimate(state, search.merit.kappa(state))
-        else:
-            active = self._unit.active
+        if last is not None and self._takes(newton.chord(state, last)):
+            return True
         direction = newton.direction(state, active, MOST_ROUNDS)
         if direction is None or not (self._alone or direction.consistent):
             return False
@@ -78,9 +83,9 @@ class ActiveSetPhase:
         self._accept("active set", found, direction.shift)
         return True
 
-    def _takes_chord(self, last: Direction) -> bool:
-        """The last step to a solution needs no new Hessian."""
-        if (direction := self.newton.chord(self.state, last)) is None:
+    def _takes(self, direction: Direction | None) -> bool:
+        """Take a step that was had cheaply, if it is plainly good."""
+        if direction is None:
             return False
         unit = self.newton.unit_step(direction)
         if unit is None or not self.search.is_plainly_better(self.state, direction, unit):
@@ -109,7 +114,11 @@ class ActiveSetPhase:
     def _is_infeasible(self) -> bool:
         """A control loop that meets a hard limit learns so here, within a few steps."""
         before, state, model = self._before, self.state, self.run.model
-        if self._unit is None or not self._is_blocked(before, state, self._unit):
+        if (
+            self._unit is None
+            or not self._unit.shift
+            or not self._is_blocked(before, state, self._unit)
+        ):
             return False
         return violation_slope(model, state.point, (state.y - before.y)[model.n :]) <= CERTAIN_SLOPE
 

@@ -34,10 +34,10 @@ class Damped:
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         """The owner linearises the inner system."""
 
-    def factor(self, diagonal: Vector) -> bool:
+    def factor(self, diagonal: Vector, check: bool = True) -> bool:
         diagonal = diagonal.copy()
         diagonal[: self._n] += self.damping
-        return self._system.factor(diagonal)
+        return self._system.factor(diagonal, check)
 
     def solve(self, rhs: Vector) -> Vector | None:
         return self._system.solve(rhs)
