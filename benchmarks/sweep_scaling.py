@@ -32,7 +32,7 @@ def timed_sweep(solver, cases, executor):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=2000)
-    parser.add_argument("--intervals", type=int, default=500, help="sets the time of one solve")
+    parser.add_argument("--intervals", type=int, default=3000, help="sets the time of one solve")
     args = parser.parse_args()
     solver, limit = pendulum(args.intervals), np.tile([0.4, np.inf, np.inf], args.intervals)
     common = {"lbx": -limit, "ubx": limit, "lbg": 0, "ubg": 0}

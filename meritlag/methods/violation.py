@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -27,7 +28,9 @@ LARGEST_FIRST_Z = 1e3
 # Of the violation's relative change in one step.
 FLAT, ROUNDING = 1e-5, 1e-12
 LIGHT_DAMPING = 1e-4
-MOST_STEPS, MOST_IDLE_STEPS = 300, 15
+MOST_IDLE_STEPS = 15
+# A long curved valley is followed for as long as so many steps bring the violation to this share.
+WINDOW, HEADWAY = 200, 0.75
 
 
 def violation_slope(model: Model, point: Point, lam: Vector | None = None) -> float:
@@ -82,7 +85,8 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
     state = state.with_duals(state.r / kappa, np.minimum(merit.mu / state.gap, LARGEST_FIRST_Z))
     newton.forget_shifts()
     size, change, idle_steps, solved = math.inf, 0.0, 0, True
-    for _ in range(MOST_STEPS):
+    checkpoint = math.sqrt(dot(state.r, state.r))
+    for steps in itertools.count(1):
         run.check_limits()
         # Negative curvature leads off a saddle, where the slope alone would pass the test.
         curved = solved and run.options.second_order
@@ -104,6 +108,10 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
                 return Status.INFEASIBLE
         if exhausted or run.diverged(state):
             break
+        if steps % WINDOW == 0:
+            if size > HEADWAY * checkpoint:
+                break
+            checkpoint = size
         # A damped step is short for another reason, so its flatness says little.
         if solved := (flat and newton.damping <= LIGHT_DAMPING) or is_centred(merit, state):
             merit.mu = max(min(last_mu, merit.mu), min(0.1 * merit.mu, merit.mu**1.5))

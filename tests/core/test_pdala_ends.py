@@ -187,3 +187,12 @@ def test_linear_programs_end_as_highs_says(seed, n, m):
         assert result.f == pytest.approx(peer.fun, rel=1e-6, abs=1e-6)
     else:
         assert result.status is Status.UNBOUNDED
+
+
+def test_a_consistent_system_at_the_end_of_a_long_valley():
+    """Lukšan's chained serpentine: the variables reach 1 one after another."""
+    x = ca.SX.sym("x", 100)
+    rows = ca.vertcat(20 * x[:-1] / (1 + x[:-1] ** 2) - 10 * x[1:], x[:-1] - 1)
+    result = solve({"x": x, "g": rows}, {"x0": -0.8, "lbg": 0, "ubg": 0})
+    assert result.success
+    assert result.x == pytest.approx(1)

@@ -82,13 +82,11 @@ class BarrierPhase:
         if (step := self.newton.step(self.mu, state.r, self._kappa)) is None:
             return False
         dlam_norm = norm_inf(step.dlam)
-        if inf_pr > CLEARLY_INFEASIBLE and dlam_norm > MULTIPLIER_JUMP * (
-            100 + norm_inf(state.lam)
-        ):
+        jumps = dlam_norm > MULTIPLIER_JUMP * (100 + norm_inf(state.lam))
+        if jumps and inf_pr > CLEARLY_INFEASIBLE:
             return False  # the linearised rows contradict each other
-        curved = (
-            subproblem_solved and options.second_order
-        ) or options.line_search == "curvilinear"
+        curved = options.second_order and subproblem_solved
+        curved |= options.line_search == "curvilinear"
         if curved and self._escape(step):
             return True
         if (found := self._search.along(state, step)) is None:
@@ -110,10 +108,8 @@ class BarrierPhase:
         if factor < LEAST_RESCALING:
             return
         factor = 2.0 ** math.floor(math.log2(factor))
-        self.state, self.mu = (
-            state.with_objective_scaled(factor),
-            min(LARGEST_RESCALED_MU, factor * self.mu),
-        )
+        self.state = state.with_objective_scaled(factor)
+        self.mu = min(LARGEST_RESCALED_MU, factor * self.mu)
         self.run.rescaled_to(self.state)
         self._search.restart(self.mu)
         self._progress.restart()
