@@ -10,12 +10,15 @@ from distributed import Client, LocalCluster
 import casadi_bridge
 
 
-def pendulum(intervals):
+def pendulum(intervals, substeps):
     """Bring a pendulum to rest from the angle and spin in p, by multiple shooting."""
     plan, start = ca.SX.sym("plan", 3, intervals), ca.SX.sym("start", 2)
-    torque, angle, spin = ca.vertsplit(plan)
-    change = ca.vertcat(spin, torque - ca.sin(angle)) * 10 / intervals
-    gaps = ca.horzcat(start, plan[1:, :-1]) + change - plan[1:, :]
+    angle, spin = ca.vertsplit(ca.horzcat(start, plan[1:, :-1]))
+    step = 10 / (intervals * substeps)
+    for _ in range(substeps):
+        spin = spin + step * (plan[0, :] - ca.sin(angle))
+        angle = angle + step * spin
+    gaps = ca.vertcat(angle, spin) - plan[1:, :]
     nlp = {"x": ca.vec(plan), "p": start, "f": ca.sumsqr(plan) / intervals, "g": ca.vec(gaps)}
     quiet = {"print_time": False, "meritlag.print_level": 0}
     return casadi_bridge.nlpsol("pendulum", "meritlag", nlp, quiet)
@@ -32,9 +35,13 @@ def timed_sweep(solver, cases, executor):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=2000)
-    parser.add_argument("--intervals", type=int, default=3000, help="sets the time of one solve")
+    parser.add_argument("--intervals", type=int, default=300, help="sets the size of a result")
+    parser.add_argument("--substeps", type=int, default=30, help="sets the time of one solve")
     args = parser.parse_args()
-    solver, limit = pendulum(args.intervals), np.tile([0.4, np.inf, np.inf], args.intervals)
+    solver, limit = (
+        pendulum(args.intervals, args.substeps),
+        np.tile([0.4, np.inf, np.inf], args.intervals),
+    )
     common = {"lbx": -limit, "ubx": limit, "lbg": 0, "ubg": 0}
     starts = np.random.default_rng(0).uniform(-1, 1, (args.cases, 2))
     cases = [{"p": start, **common} for start in starts]
