@@ -57,10 +57,10 @@ def escape(
     newton: InteriorNewton, state: State, step: Step, merit: Callable[[State], float], slope: float
 ) -> Accepted[State] | None:
     """Follow negative curvature of the barrier subproblem, if it has any."""
-    if (bend := newton.bend()) is None:
+    n = state.point.x.size
+    if (bend := newton.bend()) is None or not bend.primal[:n].any():
         return None
     bend = downhill(bend, step.gradient, state.point.x)
-    n = state.point.x.size
     share = norm_inf(step.dw[:n]) / norm_inf(bend.primal[:n])
     if STANDSTILL < share < 1:  # a longer s would jump over the nearest minima
         bend = scaled(bend, share)

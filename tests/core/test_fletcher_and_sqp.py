@@ -192,3 +192,12 @@ def test_a_row_that_only_seemed_linear_returns_to_the_penalty():
     assert result.success
     t = result.x[0] - 10
     assert 2 * t**3 + t == pytest.approx(10)
+
+
+def test_start_that_no_regularisation_mends_is_iteration_zero():
+    rows = ca.vertcat(X[0] + X[1], ca.exp(1000 * X[1]))
+    inputs = {"x0": [0.3, 0.3], "lbg": [1, 0], "ubg": [1, 1]}
+    nlp = {"x": X, "f": ca.sumsqr(X), "g": rows}
+    result = solve(nlp, inputs, method="fletcher", max_iter=0)
+    assert not result.success
+    assert result.iterations == 0

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import casadi as ca
 import numpy as np
 import pytest
 from hock_schittkowski import PROBLEMS
@@ -37,3 +38,13 @@ def test_the_hessian_is_never_formed():
     assert result.success
     assert np.count_nonzero(result.lam_x) > 0
     assert peak < 8 * size**2 / 10
+
+
+def test_curvature_in_the_slacks_alone_is_not_followed():
+    x = ca.SX.sym("x", 2)
+    rows = ca.vertcat(x[0], x[1] ** 2 - ca.sin(x[0]), ca.log(1000 * x[0]) ** 2)
+    nlp = {"x": x, "f": ca.sqrt(ca.sin(ca.sqrt(x[0]))), "g": rows}
+    bounds = {"lbx": [1, -np.inf], "ubx": [3, np.inf]}
+    limits = {"lbg": [1, -np.inf, 0], "ubg": [1, np.inf, 0]}  # x₀ = 1 and x₀ = 0.001
+    result = solve(nlp, {"x0": [0, 0], **bounds, **limits}, step="truncated")
+    assert result.status is meritlag.Status.INFEASIBLE

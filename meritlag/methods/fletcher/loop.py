@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from meritlag.arrays import Vector, dot, norm_inf, smallest
-from meritlag.interior import Interior, State
+from meritlag.interior import SUBPROBLEM_TOLERANCE, Interior, State
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.merit.rounding import rounding_error
-from meritlag.methods.barrier_parameter import final_mu
+from meritlag.methods.barrier_parameter import final_mu, lowered
 from meritlag.methods.fletcher.linear_rows import LinearRows
 from meritlag.methods.fletcher.newton import FletcherNewton, Proposal
 from meritlag.methods.fletcher.parameters import Parameters, delta_squared_for
@@ -25,6 +25,7 @@ from meritlag.methods.violation import violation_slope
 from meritlag.result import Status
 from meritlag.run import Move, Pair, Run, Stopped
 from meritlag.systems import NewtonSystem, newton_system
+from meritlag.termination import FORCE_UNIT
 
 COLD_MU, COLD_PUSH = 0.1, 1e-2
 WARM_MU, WARM_PUSH = 1e-3, 1e-3
@@ -74,7 +75,12 @@ class FletcherSolve:
         self.radius = FIRST_RADIUS * max(1.0, norm_inf(state.w))
         self._linear = LinearRows(model, point) if options.fletcher_explicit_linear else None
         self._failures, self._idle, self._spare_steps = 0, 0, SPARE_STEPS
-        self._settle(state)
+        try:
+            self._settle(state)
+        except Stopped:  # the start is iteration 0 even so
+            errors = state.errors()
+            run.record("fletcher", state, errors.inf_pr, errors.inf_du, mu, Move())
+            raise
 
     def solve(self) -> Status:
         run, phi, move = self.run, self.phi, Move()
@@ -123,7 +129,7 @@ class FletcherSolve:
         phi, z = self.phi, self.phi.state.z
         residual = (phi.objective_gradient + phi.squares.force(phi.plain)) * np.minimum(phi.q, 1.0)
         typical = math.sqrt((dot(phi.plain, phi.plain) + dot(z, z)) / max(1, phi.v.size + z.size))
-        return norm_inf(residual) / max(1.0, typical / 100)
+        return norm_inf(residual) / max(1.0, typical / FORCE_UNIT)
 
     def _pair(self, lam: Vector, reach: float) -> Pair:
         """Complete λ by the bounds' multipliers. Drop y where its gap exceeds reach·|y|."""
@@ -149,8 +155,8 @@ class FletcherSolve:
 
     def _lower_mu(self, error: float) -> None:
         phi = self.phi
-        if phi.mu > self._least_mu and error <= 10 * phi.mu:
-            phi.mu = max(self._least_mu, min(0.2 * phi.mu, phi.mu**1.5))
+        if phi.mu > self._least_mu and error <= SUBPROBLEM_TOLERANCE * phi.mu:
+            phi.mu = max(self._least_mu, lowered(phi.mu))
             phi.estimate()
 
     def _step_onto_linear_rows(self) -> Move | None:

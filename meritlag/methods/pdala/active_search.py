@@ -122,7 +122,7 @@ class ActiveSearch:
         return slope + merit.eta_weight * eta_slope
 
     def _follow_bend(self, state: PrimalDual, dx: Vector, dy: Vector, slope: float) -> Found:
-        if (bend := self._newton.bend(state)) is None:
+        if (bend := self._newton.bend(state)) is None or not bend.primal.any():
             return None
         merit = self.merit
         bend = downhill(bend, merit.gradient(state, self._newton.system).x, state.point.x)
