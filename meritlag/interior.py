@@ -96,6 +96,17 @@ def pushed_inside(v: Vector, lower: Vector, upper: Vector, share: float = PUSH) 
     return np.fmin(v, upper - share * np.minimum(np.maximum(abs(upper), 1.0), width))
 
 
+def longest_step(relative_changes: Vector, fraction: float) -> float:
+    """Return the length up to 1 that takes at most this fraction off any value."""
+    return fraction / max(fraction, -smallest(relative_changes))
+
+
+def dual_scale(lam: Vector, z: Vector) -> float:
+    """Return the factor by which large multipliers excuse a dual residual."""
+    typical = math.sqrt((dot(lam, lam) + dot(z, z)) / max(1, lam.size + z.size))
+    return max(1.0, typical / FORCE_UNIT)
+
+
 class Errors(NamedTuple):
     """A state's residuals, in the scaled problem."""
 
@@ -154,10 +165,8 @@ class State:
 
     def errors(self) -> Errors:
         if self._errors is None:
-            lam, z, products = self.lam, self.z, self.z * self.gap
-            typical = math.sqrt((dot(lam, lam) + dot(z, z)) / max(1, lam.size + z.size))
+            products, scale = self.z * self.gap, dual_scale(self.lam, self.z)
             inf_pr, inf_du = norm_inf(self.r), norm_inf(self.dual)
-            scale = max(1.0, typical / FORCE_UNIT)
             residual = max(inf_pr, inf_du / scale)
             self._errors = Errors(
                 inf_pr, inf_du, scale, residual, smallest(products), largest(products)

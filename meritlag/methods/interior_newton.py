@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meritlag.arrays import Vector, dot, smallest
-from meritlag.interior import Interior, State, Step
+from meritlag.interior import Interior, State, Step, longest_step
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.systems.base import NewtonSystem
@@ -102,8 +102,8 @@ class InteriorNewton:
             widening = dw[interior.index] * interior.sign / state.gap
             dz = central - state.z - state.z * widening
             fraction = max(LEAST_FRACTION, 1 - mu)
-            longest = fraction / max(fraction, -smallest(widening))
-            dual_length = fraction / max(fraction, -smallest(dz / state.z))
+            longest = longest_step(widening, fraction)
+            dual_length = longest_step(dz / state.z, fraction)
             if dual_length != longest:
                 dz *= dual_length / longest
         row_change = self.kappa * dlam - rows

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot, norm_inf, smallest
-from meritlag.interior import SUBPROBLEM_TOLERANCE, Interior, State
+from meritlag.arrays import Vector, norm_inf
+from meritlag.interior import PUSH, SUBPROBLEM_TOLERANCE, Interior, State, dual_scale, longest_step
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.merit.rounding import rounding_error
@@ -25,9 +25,8 @@ from meritlag.methods.violation import violation_slope
 from meritlag.result import Status
 from meritlag.run import Move, Pair, Run, Stopped
 from meritlag.systems import NewtonSystem, newton_system
-from meritlag.termination import FORCE_UNIT
 
-COLD_MU, COLD_PUSH = 0.1, 1e-2
+COLD_MU = 0.1
 WARM_MU, WARM_PUSH = 1e-3, 1e-3
 # The first radius, as a multiple of the size of the start.
 FIRST_RADIUS = 100.0
@@ -51,20 +50,15 @@ def fletcher(run: Run) -> Status:
     )
 
 
-def longest_step(values: Vector, changes: Vector, fraction: float) -> float:
-    """Return the length up to 1 that takes at most this fraction off any of the values."""
-    return fraction / max(fraction, -smallest(changes / values))
-
-
 class FletcherSolve:
     def __init__(self, run: Run, system: NewtonSystem, x: Vector, warm: bool):
         self.run, model, options = run, run.model, run.options
-        point = inside_start(run, x, WARM_PUSH if warm else COLD_PUSH)
+        point = inside_start(run, x, WARM_PUSH if warm else PUSH)
         self.interior = interior = Interior(model)
         if warm:
             state = warm_state(interior, point, WARM_MU, WARM_PUSH)
         else:
-            state = centred_state(interior, point, COLD_PUSH)
+            state = centred_state(interior, point, PUSH)
         run.current = state
         self._least_mu = 0.1 * final_mu(run)
         mu = (WARM_MU if warm else COLD_MU) if interior.count else self._least_mu
@@ -126,10 +120,9 @@ class FletcherSolve:
 
     def _dual_error(self) -> float:
         """Return the barrier subproblem's dual residual, excused by large multipliers."""
-        phi, z = self.phi, self.phi.state.z
+        phi = self.phi
         residual = (phi.objective_gradient + phi.squares.force(phi.plain)) * np.minimum(phi.q, 1.0)
-        typical = math.sqrt((dot(phi.plain, phi.plain) + dot(z, z)) / max(1, phi.v.size + z.size))
-        return norm_inf(residual) / max(1.0, typical / FORCE_UNIT)
+        return norm_inf(residual) / dual_scale(phi.plain, phi.state.z)
 
     def _pair(self, lam: Vector, reach: float) -> Pair:
         """Complete λ by the bounds' multipliers. Drop y where its gap exceeds reach·|y|."""
@@ -183,7 +176,7 @@ class FletcherSolve:
         return Move(norm_inf(d), 0.0, 1.0, 1.0, 1)
 
     def _longest(self, state: State, d: Vector, fraction: float) -> float:
-        return longest_step(state.gap, d[self.interior.index] * self.interior.sign, fraction)
+        return longest_step(d[self.interior.index] * self.interior.sign / state.gap, fraction)
 
     def _step(self) -> Move:
         phi, before = self.phi, self.phi.state
@@ -217,7 +210,7 @@ class FletcherSolve:
         """Shorten a rejected step, which costs less than a new model step (Nocedal and Yuan)."""
         phi, interior, state, d = self.phi, self.interior, self.phi.state, proposal.d
         dz = (phi.mu - state.z * (state.gap + d[interior.index] * interior.sign)) / state.gap
-        z = state.z + longest_step(state.z, dz, max(LEAST_FRACTION, 1 - phi.mu)) * dz
+        z = state.z + longest_step(dz / state.z, max(LEAST_FRACTION, 1 - phi.mu)) * dz
         predicted = state.r + longest * phi.squares.row_change(d)
         return backtrack(
             lambda length: interior.at(state.w + length * d, state.lam, z),
