@@ -9,9 +9,9 @@ from typing import Any
 import casadi as ca
 
 from casadi_bridge.errors import InputError
-from casadi_bridge.opti import OptiMethods
+from casadi_bridge.opti.stack import OptiMethods
 from casadi_bridge.settings import SOLVER_NAME
-from casadi_bridge.solver_function import nlpsol, solver_names
+from casadi_bridge.solver.function import nlpsol, solver_names
 
 _ABSENT = object()
 _native_has_nlpsol = ca.has_nlpsol

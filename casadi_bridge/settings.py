@@ -13,8 +13,8 @@ import numpy as np
 
 from casadi_bridge.errors import InputError
 from meritlag import Options
-from meritlag.ipopt_options import from_ipopt
-from meritlag.options import make_options, nearest_name
+from meritlag.options.fields import make_options, nearest_name
+from meritlag.options.ipopt_names import from_ipopt
 
 SOLVER_NAME = "meritlag"
 

@@ -1,6 +1,6 @@
 """A sparse nonlinear optimisation solver built on smooth exact merit functions."""
 
-from meritlag.options import Options
+from meritlag.options.fields import Options
 from meritlag.problem import Problem
 from meritlag.result import Iterate, PointKind, Result, SecondOrder, Status
 from meritlag.solver import Solver

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 from numpy.typing import ArrayLike
 
-from meritlag.arrays import Vector
+from meritlag.linalg.arrays import Vector
 
 
 class Problem(ABC):

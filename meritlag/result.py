@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from meritlag.arrays import Vector
+from meritlag.linalg.arrays import Vector
 
 
 class Status(Enum):

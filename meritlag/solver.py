@@ -9,18 +9,18 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.arrays import Vector
-from meritlag.conclusion import conclude
-from meritlag.inputs import Inputs, as_numbers, checked, stack
+from meritlag.diagnosis.conclusion import conclude
+from meritlag.linalg.arrays import Vector
 from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
-from meritlag.model import Model
-from meritlag.options import Options, make_options
-from meritlag.presolve import Reduction, Sparsity
+from meritlag.model.inputs import Inputs, as_numbers, checked, stack
+from meritlag.model.presolve import Reduction, Sparsity
+from meritlag.model.scaled import Model
+from meritlag.options.fields import Options, make_options
 from meritlag.problem import Problem
-from meritlag.report.log import Log
 from meritlag.result import Iterate, Result
-from meritlag.run import Run, Stopped
+from meritlag.run.log import Log
+from meritlag.run.progress import Run, Stopped
 
 
 class Solver:

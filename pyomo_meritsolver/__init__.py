@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 from pyomo.contrib.solver.common.factory import SolverFactory as _NewFactory
 from pyomo.opt import SolverFactory as _LegacyFactory
 
-from pyomo_meritsolver.common import DOC as _DOC
-from pyomo_meritsolver.common import NAME as _NAME
-from pyomo_meritsolver.common import import_scipy_alone as _import_scipy_alone
-from pyomo_meritsolver.contrib import Meritlag
-from pyomo_meritsolver.legacy import LegacyMeritlag
+from pyomo_meritsolver.interfaces.contrib import Meritlag
+from pyomo_meritsolver.interfaces.legacy import LegacyMeritlag
+from pyomo_meritsolver.interfaces.solver_base import DOC as _DOC
+from pyomo_meritsolver.interfaces.solver_base import NAME as _NAME
+from pyomo_meritsolver.interfaces.solver_base import import_scipy_alone as _import_scipy_alone
 
 if TYPE_CHECKING:
-    from pyomo_meritsolver.sweeps import sweep
+    from pyomo_meritsolver.sweeps.model_sweep import sweep
 
 __all__ = ["LegacyMeritlag", "Meritlag", "register_as_ipopt", "sweep"]
 
@@ -31,6 +31,6 @@ def __getattr__(name: str) -> Any:
     if name != "sweep":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _import_scipy_alone()
-    from pyomo_meritsolver.sweeps import sweep  # Not above, since it imports CasADi.
+    from pyomo_meritsolver.sweeps.model_sweep import sweep  # Not above, since it imports CasADi.
 
     return sweep

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from meritlag import Options, Status
-from meritlag.ipopt_options import from_ipopt
+from meritlag.options.ipopt_names import from_ipopt
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {

@@ -10,7 +10,7 @@ import qdldl
 from scipy.linalg.lapack import dsytrf, dsytrs
 from scipy.sparse import csc_matrix
 
-from meritlag.arrays import Vector, is_finite
+from meritlag.linalg.arrays import Vector, is_finite
 from meritlag.linalg.sparse import SymmetricPattern
 
 LAPACK_BLOCK = 32

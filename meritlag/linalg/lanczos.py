@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot
 
 MOST_STEPS = 20
 SETTLED = 1e-2

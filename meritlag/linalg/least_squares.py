@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import Vector
-from meritlag.linalg.kkt import KktMatrix
+from meritlag.linalg.arrays import Vector
+from meritlag.linalg.kkt_matrix import KktMatrix
 from meritlag.linalg.sparse import Pattern
 
 ACCURACY = 1e-11

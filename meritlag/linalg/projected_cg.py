@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot
 
 
 class Outcome(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot
 
 # Powell's rule keeps at least this share of the curvature that B had along s.
 LEAST_CURVATURE = 0.2

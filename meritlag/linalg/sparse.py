@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from meritlag.arrays import Indices, Vector, scatter
+from meritlag.linalg.arrays import Indices, Vector, scatter
 
 
 def _portable_product(

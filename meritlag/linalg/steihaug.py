@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from meritlag.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot
 
 
 class ModelStep(NamedTuple):

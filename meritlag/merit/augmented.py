@@ -5,8 +5,8 @@ M = φ + λ_E'r + (‖r‖² + ‖r + κ(λ_E − λ)‖²) / (2κ)
 
 from __future__ import annotations
 
-from meritlag.arrays import Vector, dot
-from meritlag.interior import State, Step
+from meritlag.linalg.arrays import Vector, dot
+from meritlag.model.interior import State, Step
 
 
 class AugmentedLagrangian:

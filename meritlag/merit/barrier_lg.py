@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 
-from meritlag.arrays import Vector, dot
-from meritlag.interior import State, Step
+from meritlag.kkt.base import NewtonSystem
+from meritlag.linalg.arrays import Vector, dot
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.systems.base import NewtonSystem
+from meritlag.model.interior import State, Step
 
 
 def _times_a(state: State, v: Vector) -> Vector:

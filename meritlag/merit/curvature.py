@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meritlag.arrays import Vector
-from meritlag.model import Model
+from meritlag.linalg.arrays import Vector
+from meritlag.model.scaled import Model
 
 Operator = Callable[[Vector], Vector]
 

@@ -7,10 +7,10 @@ Inequalities and bounds enter as they do in L_G, of which this is the case εp =
 
 from __future__ import annotations
 
-from meritlag.arrays import Vector
+from meritlag.linalg.arrays import Vector
 from meritlag.merit.lg import LG
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.model import Model
+from meritlag.model.scaled import Model
 
 
 class _Weight(ShiftedBarrier):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Indices, Vector, dot, scatter
-from meritlag.interior import State, Step
+from meritlag.linalg.arrays import Indices, Vector, dot, scatter
 from meritlag.merit.augmented import AugmentedLagrangian
+from meritlag.model.interior import State, Step
 
 # Keeps 1/ψ'' finite. Further inside its limit a row has no effect anyway.
 LOWEST_EXPONENT = -60.0

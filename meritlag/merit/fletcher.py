@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot
-from meritlag.interior import Interior, State
+from meritlag.linalg.arrays import Vector, dot
 from meritlag.linalg.least_squares import LeastSquares, Singular
 from meritlag.merit.curvature import Operator, hessian_operator
+from meritlag.model.interior import Interior, State
 
 # Lanczos' method has found an invariant subspace when its next vector is this short.
 BREAKDOWN = 1e-7

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from meritlag.arrays import Vector, clip, dot
-from meritlag.model import Model, Point
+from meritlag.linalg.arrays import Vector, clip, dot
+from meritlag.model.scaled import Model, Point
 
 
 def violations(model: Model, g: Vector) -> Vector:

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot, norm_inf
+from meritlag.kkt.base import NewtonSystem
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.model import Model, Point
-from meritlag.systems.base import NewtonSystem
+from meritlag.model.scaled import Model, Point
 
 
 class PrimalDual:

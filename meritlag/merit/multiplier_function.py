@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot
 from meritlag.linalg.least_squares import LeastSquares
 from meritlag.merit.curvature import hessian_operator
 from meritlag.merit.di_pillo_grippo import DiPilloGrippo
 from meritlag.merit.lg import Gradient, PrimalDual
-from meritlag.model import Model, Point
+from meritlag.model.scaled import Model, Point
 
 # δ², for dependent rows.
 REGULARISATION = 1e-10

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from meritlag.arrays import EPSILON, Vector, dot
-from meritlag.model import Model, Point
+from meritlag.linalg.arrays import EPSILON, Vector, dot
+from meritlag.model.scaled import Model, Point
 
 
 def rounding_error(model: Model, point: Point, weights: Vector) -> float:

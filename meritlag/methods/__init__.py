@@ -1,4 +1,4 @@
-"""The algorithms, a folder each, and beside them the steps that they share."""
+"""The algorithms, a folder each."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from meritlag.methods.multipliers.penalty import penalty
 from meritlag.methods.pdala.attempts import pdala
 from meritlag.methods.sqp.loop import sqp
 from meritlag.result import Status
-from meritlag.run import Run
+from meritlag.run.progress import Run
 
 METHODS: dict[str, Callable[[Run], Status]] = {
     "pdala": pdala,

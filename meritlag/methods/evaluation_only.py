@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import clip
+from meritlag.linalg.arrays import clip
+from meritlag.model.move import Move
 from meritlag.result import Status
-from meritlag.run import Move, Pair, Run
+from meritlag.run.progress import Pair, Run
 
 
 def evaluation_only(run: Run) -> Status:

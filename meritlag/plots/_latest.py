@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from meritlag.arrays import Vector
-from meritlag.inputs import Inputs
-from meritlag.model import Model
-from meritlag.options import Options
+from meritlag.linalg.arrays import Vector
+from meritlag.model.inputs import Inputs
+from meritlag.model.scaled import Model
+from meritlag.options.fields import Options
 from meritlag.result import Iterate, Result
 from meritlag.solver import Solver
 

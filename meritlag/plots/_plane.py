@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.arrays import Vector, clip, largest, norm_inf
+from meritlag.linalg.arrays import Vector, clip, largest, norm_inf
 from meritlag.merit.lg import PrimalDual
-from meritlag.model import Model
+from meritlag.model.scaled import Model
+from meritlag.model.wording import plain
 from meritlag.plots._canvas import axes_or_new
 from meritlag.plots._latest import LatestSolve
 from meritlag.plots._surfaces import SURFACES, surface_of
-from meritlag.report.wording import plain
 
 SAMPLES = 90
 LEVELS = 16

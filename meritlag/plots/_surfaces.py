@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot
+from meritlag.linalg.arrays import Vector, clip, dot
 from meritlag.merit.lg import LG, PrimalDual
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.model import Model
-from meritlag.options import Options
+from meritlag.model.scaled import Model
+from meritlag.options.fields import Options
 
 Surface = Callable[[Model, PrimalDual, float], float]
 

@@ -7,11 +7,11 @@ import numpy as np
 from hock_schittkowski import PROBLEMS, Example, equal
 
 import meritlag
-from casadi_bridge.graph_problem import GraphProblem
-from meritlag.inputs import Inputs, stack
-from meritlag.interior import Interior, pushed_inside
-from meritlag.model import Model
-from meritlag.presolve import Reduction, Sparsity
+from casadi_bridge.graph.problem import GraphProblem
+from meritlag.model.inputs import Inputs, stack
+from meritlag.model.interior import Interior, pushed_inside
+from meritlag.model.presolve import Reduction, Sparsity
+from meritlag.model.scaled import Model
 
 
 def _bt11(_, a, b, c, d, e):

@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 from pyomo_support import near
 from scipy import sparse
 
-from pyomo_meritsolver.session import Session
-from pyomo_meritsolver.settings import Settings
+from pyomo_meritsolver.interfaces.session import Session
+from pyomo_meritsolver.interfaces.settings import Settings
 
 
 class Translated:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import Mask, Vector, norm_inf, scatter
-from meritlag.interior import State
+from meritlag.linalg.arrays import Mask, Vector, norm_inf, scatter
 from meritlag.linalg.least_squares import LeastSquares
-from meritlag.methods.start import nudged
-from meritlag.model import Model, Point
+from meritlag.model.interior import State
+from meritlag.model.scaled import Model, Point
+from meritlag.steps.start import nudged
 
 PROBES = (1e-2, 1.0)
 # δ² of the projection, for dependent rows.

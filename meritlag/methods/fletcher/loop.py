@@ -7,24 +7,32 @@ from functools import partial
 
 import numpy as np
 
-from meritlag.arrays import Vector, norm_inf
-from meritlag.interior import PUSH, SUBPROBLEM_TOLERANCE, Interior, State, dual_scale, longest_step
+from meritlag.kkt import NewtonSystem, newton_system
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.merit.rounding import rounding_error
-from meritlag.methods.barrier_parameter import final_mu, lowered
 from meritlag.methods.fletcher.linear_rows import LinearRows
 from meritlag.methods.fletcher.newton import FletcherNewton, Proposal
 from meritlag.methods.fletcher.parameters import Parameters, delta_squared_for
-from meritlag.methods.interior_newton import LEAST_FRACTION
-from meritlag.methods.line_search import Accepted, backtrack
-from meritlag.methods.restoration import with_restoration
-from meritlag.methods.runaway import ends_unbounded
-from meritlag.methods.start import centred_state, inside_start, warm_state
-from meritlag.methods.violation import violation_slope
+from meritlag.model.interior import (
+    PUSH,
+    SUBPROBLEM_TOLERANCE,
+    Interior,
+    State,
+    dual_scale,
+    longest_step,
+)
+from meritlag.model.move import Move
 from meritlag.result import Status
-from meritlag.run import Move, Pair, Run, Stopped
-from meritlag.systems import NewtonSystem, newton_system
+from meritlag.run.progress import Pair, Run, Stopped
+from meritlag.steps.barrier_parameter import final_mu, lowered
+from meritlag.steps.interior_newton import LEAST_FRACTION
+from meritlag.steps.line_search import Accepted, backtrack
+from meritlag.steps.restoration import with_restoration
+from meritlag.steps.runaway import ends_unbounded
+from meritlag.steps.start import centred_state, inside_start, warm_state
+from meritlag.steps.violation import violation_slope
 
 COLD_MU = 0.1
 WARM_MU, WARM_PUSH = 1e-3, 1e-3

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot, norm_inf
+from meritlag.kkt.base import NewtonSystem
+from meritlag.linalg.arrays import Vector, dot, norm_inf
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.least_squares import LeastSquares, Singular
 from meritlag.linalg.steihaug import steihaug
 from meritlag.merit.fletcher import FletcherPenalty
 from meritlag.methods.fletcher.linear_rows import LinearRows
 from meritlag.methods.fletcher.parameters import Parameters
-from meritlag.systems.base import NewtonSystem
 
 CG_ACCURACY = 1e-2
 MOST_CG_STEPS = 10

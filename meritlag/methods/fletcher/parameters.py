@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from meritlag.arrays import Vector, dot, norm_inf
-from meritlag.interior import State
+from meritlag.linalg.arrays import Vector, dot, norm_inf
 from meritlag.linalg.lanczos import probe
 from meritlag.merit.fletcher import FletcherPenalty
+from meritlag.model.interior import State
 
 LANCZOS_STEPS = 4
 # σ is this multiple of the estimated threshold, which errs on the low side.

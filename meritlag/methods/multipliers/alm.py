@@ -6,7 +6,7 @@ from meritlag.methods.multipliers.exponential_subproblem import ExponentialSubpr
 from meritlag.methods.multipliers.outer_loop import OuterLoop
 from meritlag.methods.multipliers.subproblem import Subproblem
 from meritlag.result import Status
-from meritlag.run import Run
+from meritlag.run.progress import Run
 
 
 class MultiplierMethod(OuterLoop):

@@ -6,10 +6,10 @@ import copy
 
 import numpy as np
 
-from meritlag.arrays import Vector
-from meritlag.interior import Interior
+from meritlag.linalg.arrays import Vector
 from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
 from meritlag.methods.multipliers.subproblem import Subproblem
+from meritlag.model.interior import Interior
 
 # Where ψ'' has fallen by this factor, λ is set to ψ' instead of being left to the Newton step.
 FLAT = 1e3

@@ -7,16 +7,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from meritlag.arrays import clip, norm_inf, smallest
-from meritlag.interior import SUBPROBLEM_TOLERANCE
+from meritlag.linalg.arrays import clip, norm_inf, smallest
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import ActiveNewton
-from meritlag.methods.barrier_parameter import final_mu, lowered
 from meritlag.methods.multipliers.subproblem import Subproblem
-from meritlag.methods.runaway import ends_unbounded
-from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE
 from meritlag.result import SecondOrder, Status
-from meritlag.run import Stopped
+from meritlag.run.progress import Stopped
+from meritlag.steps.active_newton import ActiveNewton
+from meritlag.steps.barrier_parameter import final_mu, lowered
+from meritlag.steps.runaway import ends_unbounded
+from meritlag.steps.violation import STATIONARY_SLOPE, violation_slope
 
 # Neuenhofen's θ_ω.
 KAPPA_CUT = 0.1

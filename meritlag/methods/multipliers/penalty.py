@@ -8,7 +8,7 @@ from meritlag.merit.augmented import AugmentedLagrangian
 from meritlag.methods.multipliers.outer_loop import OuterLoop
 from meritlag.methods.multipliers.subproblem import Subproblem
 from meritlag.result import Status
-from meritlag.run import Run
+from meritlag.run.progress import Run
 
 
 class PenaltySubproblem(Subproblem):

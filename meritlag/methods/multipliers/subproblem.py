@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, norm_inf
-from meritlag.interior import SUBPROBLEM_TOLERANCE, Interior, State
-from meritlag.linalg.kkt import DUAL_REGULARIZATION
+from meritlag.kkt import newton_system
+from meritlag.linalg.arrays import EPSILON, Vector, norm_inf
+from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods.augmented_step import augmented_step
-from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.second_order import escape
-from meritlag.methods.start import centred_state, inside_start, warm_state
-from meritlag.run import Move, Run
-from meritlag.systems import newton_system
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State
+from meritlag.model.move import Move
+from meritlag.run.progress import Run
+from meritlag.steps.augmented_step import augmented_step
+from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.second_order import escape
+from meritlag.steps.start import centred_state, inside_start, warm_state
 
 # κ and μ at the start, and the share of their size by which the start keeps off the bounds.
 COLD_START = 0.1, 0.1, 1e-2

@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot, norm_inf
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
 from meritlag.linalg.lanczos import Bend
 from meritlag.merit.lg import LG, PrimalDual
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.methods.active_newton import FLAT_SHIFT, ActiveNewton, Direction
-from meritlag.methods.line_search import CONTRACTION, ETA_SHARE, Accepted, backtrack, memory
-from meritlag.methods.second_order import curvilinear_search, downhill, scaled
-from meritlag.options import Options
+from meritlag.options.fields import Options
+from meritlag.steps.active_newton import FLAT_SHIFT, ActiveNewton, Direction
+from meritlag.steps.line_search import CONTRACTION, ETA_SHARE, Accepted, backtrack, memory
+from meritlag.steps.second_order import curvilinear_search, downhill, scaled
 
 # The first ε, its factor θ, and the most cuts for one direction.
 FIRST_EPSILON, THETA, MOST_CUTS = 1.0, 0.3, 12

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from meritlag.arrays import norm_inf
-from meritlag.linalg.kkt import DUAL_REGULARIZATION
+from meritlag.linalg.arrays import norm_inf
+from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import FLAT_SHIFT, MOST_ROUNDS, ActiveNewton, Direction
-from meritlag.methods.line_search import Accepted
 from meritlag.methods.pdala.active_search import ActiveSearch
-from meritlag.methods.violation import CERTAIN_SLOPE, violation_slope
+from meritlag.model.move import Move
 from meritlag.result import SecondOrder, Status
-from meritlag.run import Move, Run
+from meritlag.run.progress import Run
+from meritlag.steps.active_newton import FLAT_SHIFT, MOST_ROUNDS, ActiveNewton, Direction
+from meritlag.steps.line_search import Accepted
+from meritlag.steps.violation import CERTAIN_SLOPE, violation_slope
 
 # Halvings before the gradient step; and, with the barrier to fall back on, before that.
 MOST_TRIALS, MOST_WARM_TRIALS = 20, 4

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, norm_inf
-from meritlag.methods.active_newton import ActiveNewton
+from meritlag.kkt import NewtonSystem, newton_system
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.methods.pdala.active_set import ActiveSetPhase
 from meritlag.methods.pdala.interior_solve import interior_solve
 from meritlag.methods.pdala.strategy import COLD, MOVED, UNSCALED, WARM, Strategy
-from meritlag.methods.runaway import is_unbounded
-from meritlag.methods.start import given_pair, inside_start, nudged
-from meritlag.methods.violation import STATIONARY_SLOPE, violation_slope
-from meritlag.model import Point
+from meritlag.model.scaled import Point
 from meritlag.result import Status
-from meritlag.run import Candidate, Run, Stopped
-from meritlag.systems import NewtonSystem, newton_system
+from meritlag.run.progress import Candidate, Run, Stopped
+from meritlag.steps.active_newton import ActiveNewton
+from meritlag.steps.runaway import is_unbounded
+from meritlag.steps.start import given_pair, inside_start, nudged
+from meritlag.steps.violation import STATIONARY_SLOPE, violation_slope
 
 # The verdict "infeasible" falls if another attempt has come this many times closer to the rows.
 TRUST = 10.0

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 
-from meritlag.arrays import norm_inf
-from meritlag.interior import SUBPROBLEM_TOLERANCE, State, Step
-from meritlag.linalg.kkt import DUAL_REGULARIZATION
-from meritlag.methods.barrier_parameter import final_mu, lowered
-from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.line_search import MOST_TRIALS, Accepted
+from meritlag.linalg.arrays import norm_inf
+from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.methods.pdala.barrier_search import BarrierSearch
-from meritlag.run import Move, Run
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, Step
+from meritlag.model.move import Move
+from meritlag.run.progress import Run
+from meritlag.steps.barrier_parameter import final_mu, lowered
+from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.line_search import MOST_TRIALS, Accepted
 
 # Below this violation, being stuck is not for want of feasibility.
 FEASIBLE = 1e-7

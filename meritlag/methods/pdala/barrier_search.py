@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from meritlag.arrays import dot
-from meritlag.interior import State, Step
+from meritlag.linalg.arrays import dot
 from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.line_search import (
+from meritlag.model.interior import State, Step
+from meritlag.options.fields import Options
+from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.line_search import (
     CONTRACTION,
     ETA_SHARE,
     MOST_TRIALS,
@@ -20,8 +21,7 @@ from meritlag.methods.line_search import (
     backtrack,
     memory,
 )
-from meritlag.methods.second_order import escape
-from meritlag.options import Options
+from meritlag.steps.second_order import escape
 
 # Trials before the exact slope of η is asked for.
 FIRST_TRIALS = 3

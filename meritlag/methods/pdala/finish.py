@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from meritlag.arrays import norm_inf, smallest
-from meritlag.interior import State
+from meritlag.kkt import NewtonSystem
+from meritlag.linalg.arrays import norm_inf, smallest
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet, Direction
-from meritlag.methods.line_search import CONTRACTION
-from meritlag.model import Point
+from meritlag.model.interior import State
+from meritlag.model.move import Move
+from meritlag.model.scaled import Point
 from meritlag.result import SecondOrder
-from meritlag.run import Move, Run
-from meritlag.systems import NewtonSystem
+from meritlag.run.progress import Run
+from meritlag.steps.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet, Direction
+from meritlag.steps.line_search import CONTRACTION
 
 # The KKT error at the first try, and its share that the next try waits for.
 FIRST_TRY, RETRY = 1e-2, 1e-2

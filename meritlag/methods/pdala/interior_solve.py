@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from meritlag.interior import Interior
-from meritlag.methods.interior_newton import InteriorNewton
+from meritlag.kkt import NewtonSystem
 from meritlag.methods.pdala.barrier import BarrierPhase
 from meritlag.methods.pdala.finish import Finish
 from meritlag.methods.pdala.recovery import Recovery
 from meritlag.methods.pdala.strategy import Strategy
-from meritlag.methods.runaway import ends_unbounded, is_far
-from meritlag.methods.start import centred_state, warm_state, with_least_squares_multipliers
-from meritlag.model import Point
+from meritlag.model.interior import Interior
+from meritlag.model.move import Move
+from meritlag.model.scaled import Point
 from meritlag.result import SecondOrder, Status
-from meritlag.run import Move, Run
-from meritlag.systems import NewtonSystem
+from meritlag.run.progress import Run
+from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.runaway import ends_unbounded, is_far
+from meritlag.steps.start import centred_state, warm_state, with_least_squares_multipliers
 
 MOST_RECOVERIES = 30
 

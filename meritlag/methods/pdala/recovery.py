@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import norm_inf
-from meritlag.interior import State
+from meritlag.linalg.arrays import norm_inf
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.methods.augmented_step import augmented_step, is_centred
-from meritlag.methods.interior_newton import InteriorNewton
-from meritlag.methods.violation import lower_violation
+from meritlag.model.interior import State
 from meritlag.result import Status
-from meritlag.run import Run
+from meritlag.run.progress import Run
+from meritlag.steps.augmented_step import augmented_step, is_centred
+from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.violation import lower_violation
 
 # The share of the violation on entry at which the barrier phase takes over again.
 AIM = 0.1

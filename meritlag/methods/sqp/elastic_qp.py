@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot, norm_inf, scatter, smallest
+from meritlag.kkt.base import NewtonSystem
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf, scatter, smallest
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import ActiveSet, Direction
-from meritlag.model import Model
-from meritlag.systems.base import NewtonSystem
+from meritlag.model.scaled import Model
+from meritlag.steps.active_newton import ActiveSet, Direction
 
 MOST_STEPS = 60
 FRACTION = 0.995

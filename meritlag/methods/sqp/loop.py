@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.arrays import Vector, dot, norm_inf
-from meritlag.interior import Interior
+from meritlag.kkt import NewtonSystem, newton_system
+from meritlag.linalg.arrays import Vector, dot, norm_inf
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.line_search import Accepted, memory
-from meritlag.methods.restoration import with_restoration
-from meritlag.methods.runaway import is_unbounded
 from meritlag.methods.sqp.search import SMOOTH_SEARCHES, L1Search, path
 from meritlag.methods.sqp.subproblem import QpStep, Subproblem
-from meritlag.methods.start import (
+from meritlag.model.interior import Interior
+from meritlag.model.move import Move
+from meritlag.result import Status
+from meritlag.run.progress import Run
+from meritlag.steps.line_search import Accepted, memory
+from meritlag.steps.restoration import with_restoration
+from meritlag.steps.runaway import is_unbounded
+from meritlag.steps.start import (
     centred_state,
     given_pair,
     inside_start,
     with_least_squares_multipliers,
     without_absent_limits,
 )
-from meritlag.result import Status
-from meritlag.run import Move, Run
-from meritlag.systems import NewtonSystem, newton_system
 
 MOST_FAILURES = 5
 # Levenberg's shift is set after a step length below the first, and decays after unit steps.

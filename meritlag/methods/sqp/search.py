@@ -7,16 +7,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meritlag.arrays import Vector, clip, dot, norm_inf
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.di_pillo_grippo import DiPilloGrippo
 from meritlag.merit.l1 import L1
 from meritlag.merit.lg import PrimalDual
 from meritlag.merit.multiplier_function import FletcherClass
 from meritlag.merit.rounding import rounding_error
-from meritlag.methods.line_search import Accepted, backtrack
 from meritlag.methods.sqp.subproblem import QpStep, Subproblem
-from meritlag.model import Model
+from meritlag.model.scaled import Model
+from meritlag.steps.line_search import Accepted, backtrack
 
 # No trial moves further than this multiple of the size of x.
 LONGEST_STEP = 100.0

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.arrays import EPSILON, Vector, dot, norm_inf
+from meritlag.kkt.base import NewtonSystem
+from meritlag.linalg.arrays import EPSILON, Vector, dot, norm_inf
 from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.active_newton import ActiveNewton, ActiveSet, Direction
 from meritlag.methods.sqp.elastic_qp import ElasticQp
-from meritlag.model import Model, Point
-from meritlag.systems.base import NewtonSystem
+from meritlag.model.scaled import Model, Point
+from meritlag.steps.active_newton import ActiveNewton, ActiveSet, Direction
 
 # ν starts at this multiple of the objective's gradient.
 FIRST_NU, LARGEST_NU = 1e2, 1e10

@@ -1,0 +1,1 @@
+"""`Opti` with meritlag as a choice of solver."""

@@ -1,0 +1,1 @@
+"""What CasADi calls: the Function, its callback, statistics and sensitivities."""

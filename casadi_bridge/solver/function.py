@@ -1,0 +1,164 @@
+"""`nlpsol`, and the Function that it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from casadi_bridge.errors import InputError, raise_if_interrupt
+from casadi_bridge.graph.signatures import SIGNATURES
+from casadi_bridge.settings import SOLVER_NAME, nested, read_options
+from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
+from casadi_bridge.solver.lifetime import Lease
+from casadi_bridge.solver.numeric_solve import Runner
+from casadi_bridge.solver.stats import SolveRecord
+from meritlag import Result, Solver
+
+native_nlpsol = ca.nlpsol
+
+solver_names = {SOLVER_NAME}
+"""The names that mean this solver; `install` adds its alias."""
+
+
+def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = None) -> ca.Function:
+    """Return a solver as `casadi.nlpsol` does. Names other than "meritlag" go to CasADi."""
+    if solver not in solver_names:
+        return native_nlpsol(name, solver, nlp, opts or {})
+    return SolverFunction(name, nlp, opts or {})
+
+
+class SolverFunction(ca.Function):
+    """A Function with the inputs, outputs and methods of CasADi's own NLP solvers."""
+
+    def __init__(self, name: str, nlp: Any, opts: Mapping[str, Any]):
+        settings, options = read_options(opts)
+        runner = Runner(name, nlp, settings, options)
+        callback = SolveCallback(runner)
+        inputs = callback.mx_in()
+        outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
+        # A bare Callback has no defaults. Inlining would drop this wrapper, which keeps it alive.
+        wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
+        super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
+        self._runner, self._callback = runner, callback
+        source = nlp if isinstance(nlp, str | os.PathLike) else self.oracle()
+        self._recipe = (name, source, nested(opts))
+        self._lease = Lease(self, callback)
+
+    def call(self, *args: Any) -> Any:
+        if len(args) == 1 and type(args[0]) is dict:
+            arrays = self._callback.ready_arrays(args[0])
+            rest = {name: value for name, value in args[0].items() if name not in arrays}
+            if arrays and all(map(_is_numeric, rest.values())):
+                return self._call_directly(arrays, rest)
+        return self._call_directly({}, *args)
+
+    def stats(self, mem: int = 0) -> dict[str, Any]:
+        """Describe the latest solve, with Ipopt's keys plus "diagnosis" and "second_order"."""
+        return self._runner.stats_so_far() or self._latest().stats(self._runner.settings)
+
+    def result(self) -> Result:
+        """Return the latest solve as a `meritlag.Result`."""
+        return self._latest().result
+
+    def forward(self, count: int) -> ca.Function:
+        """Return forward derivatives at the solution that is passed in as `out_x` and so on."""
+        derivatives = self._callback.sensitivities.forward(count)
+        return self._derivative("fwd", count, derivatives, INPUT_NAMES, OUTPUT_NAMES)
+
+    def reverse(self, count: int) -> ca.Function:
+        """Return reverse derivatives at the solution that is passed in as `out_x` and so on."""
+        derivatives = self._callback.sensitivities.reverse(count)
+        return self._derivative("adj", count, derivatives, OUTPUT_NAMES, INPUT_NAMES)
+
+    # CasADi's own two would copy the Callback out of this Function, which is what keeps it alive.
+    def factory(self, *args: Any) -> ca.Function:
+        return self.wrap().factory(*args)
+
+    def slice(self, *args: Any) -> ca.Function:
+        return self.wrap().slice(*args)
+
+    def oracle(self) -> ca.Function:
+        return self._runner.problem.functions.oracle
+
+    def has_function(self, name: str) -> bool:
+        return name in self.get_function()
+
+    def get_function(self, name: str | None = None) -> Any:
+        """Return one of the problem's functions, or without a name the list of their names."""
+        absent = {
+            "nlp_grad": self._runner.settings.no_nlp_grad,
+            "nlp_hess_l": self._runner.solver.options.hessian != "exact",
+        }
+        names = [known for known in SIGNATURES if not absent.get(known)]
+        if name is None:
+            return names
+        if name not in names:
+            raise InputError(
+                f'No function "{name}" in {self.name()}. Available functions: {",".join(names)}.'
+            )
+        return self._runner.problem.functions.named(name)
+
+    def generate_dependencies(self, fname: str, opts: Mapping[str, Any] | None = None) -> str:
+        """Write C code for the problem's functions; compiled, it is a problem for `nlpsol`."""
+        generator = ca.CodeGenerator(fname, dict(opts or {}))
+        for function in (self.oracle(), *map(self.get_function, self.get_function())):
+            generator.add(function)
+        return generator.generate()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SolverFunction, self._recipe
+
+    def __copy__(self) -> SolverFunction:
+        return SolverFunction(*self._recipe)
+
+    def __deepcopy__(self, memo: Any = None) -> SolverFunction:
+        return self.__copy__()
+
+    def _call_directly(self, arrays: dict[str, Any], *args: Any) -> Any:
+        direct = self._callback.direct
+        direct.arrays = arrays
+        try:
+            outputs = super().call(*args)
+        except RuntimeError as error:
+            raise_if_interrupt(error)
+            raise
+        finally:
+            noted, direct.error, direct.arrays = direct.error, None, None
+        if noted:
+            raise noted
+        return outputs
+
+    def _core_solver(self) -> Solver | None:
+        return self._runner.solver if self._runner.latest else None
+
+    def _derivative(
+        self, mode: str, count: int, derivatives: Any, seeded: list[str], found: list[str]
+    ) -> ca.Function:
+        at, (seeds, results) = self._callback.sensitivities, derivatives
+        inputs = [*at.inputs, *at.outputs, *seeds]
+        names = [
+            *INPUT_NAMES,
+            *(f"out_{n}" for n in OUTPUT_NAMES),
+            *(f"{mode}_{n}" for n in seeded),
+        ]
+        defaults = [*ca.nlpsol_default_in(), *[0.0] * (len(inputs) - len(INPUT_NAMES))]
+        name, result_names = f"{mode}{count}_{self.name()}", [f"{mode}_{n}" for n in found]
+        return ca.Function(name, inputs, results, names, result_names, {"default_in": defaults})
+
+    def _latest(self) -> SolveRecord:
+        record = self._runner.latest
+        if record is None:
+            raise RuntimeError(f"No stats available: '{self.name()}' has not finished a solve.")
+        return record
+
+
+def _is_numeric(value: Any) -> bool:
+    if type(value) is list:
+        return set(map(type, value)) <= {int, float}
+    if type(value) is np.ndarray:
+        return value.dtype != object
+    return isinstance(value, int | float | ca.DM)

@@ -1,0 +1,1 @@
+"""Many solves with one CasADi solver."""

@@ -1,0 +1,1 @@
+"""What a finished run amounts to, and why it failed."""

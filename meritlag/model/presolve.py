@@ -1,0 +1,102 @@
+"""The sparsity of a problem without its fixed variables and its rows without limits."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meritlag.linalg.arrays import Indices, Mask, Vector
+from meritlag.linalg.kkt_matrix import KktMatrix
+from meritlag.linalg.sparse import Pattern
+from meritlag.problem import Problem
+
+
+def _checked_pattern(name: str, given: tuple[ArrayLike, ArrayLike], m: int, n: int) -> Pattern:
+    rows, columns = (np.array(part, dtype=np.intp).ravel() for part in given)
+    if rows.size != columns.size:
+        raise ValueError(f"The {name} pattern has {rows.size} rows but {columns.size} columns.")
+    if np.count_nonzero((rows < 0) | (rows >= m) | (columns < 0) | (columns >= n)):
+        raise ValueError(f"The {name} pattern has an entry outside its {m}-by-{n} matrix.")
+    return Pattern(rows, columns, (m, n))
+
+
+class Sparsity:
+    """The patterns of the whole problem. The Hessian's is asked for only when it is needed."""
+
+    def __init__(self, problem: Problem):
+        self.problem = problem
+        self.jacobian = _checked_pattern(
+            "Jacobian", problem.jacobian_pattern(), problem.m, problem.n
+        )
+        self._first_order_sizes = problem.m, problem.n, self.jacobian.count
+
+    @cached_property
+    def hessian(self) -> Pattern | None:
+        given, n = self.problem.hessian_pattern(), self.problem.n
+        return None if given is None else _checked_pattern("Hessian", given, n, n)
+
+    def check_first_order(self, values: tuple[float, Vector, Vector, Vector]) -> None:
+        _, g, gradient, jacobian = values
+        if (sizes := (len(g), len(gradient), len(jacobian))) != self._first_order_sizes:
+            raise ValueError(
+                f"Problem.evaluate returned g, the gradient and the Jacobian with {sizes} entries, "
+                f"not {self._first_order_sizes}."
+            )
+
+    def check_hessian(self, entries: Vector) -> None:
+        if self.hessian is not None and len(entries) != self.hessian.count:
+            raise ValueError(
+                f"Problem.hessian returned {len(entries)} entries, but its pattern has "
+                f"{self.hessian.count}."
+            )
+
+
+def _restrict(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Indices]:
+    entries = (rows[pattern.rows] & columns[pattern.columns]).nonzero()[0]
+    return Pattern(
+        (rows.cumsum() - 1)[pattern.rows[entries]],
+        (columns.cumsum() - 1)[pattern.columns[entries]],
+        (int(np.count_nonzero(rows)), int(np.count_nonzero(columns))),
+    ), entries
+
+
+class Reduction:
+    """Index maps and matrices for one choice of the variables and rows that are kept."""
+
+    def __init__(self, sparsity: Sparsity, kept: Mask):
+        self.sparsity, self.problem = sparsity, sparsity.problem
+        self._kept_variables, kept_rows = kept[: self.problem.n], kept[self.problem.n :]
+        self.kept = kept.nonzero()[0]
+        """Positions among the variables followed by the rows."""
+        self.variables, self.rows = self._kept_variables.nonzero()[0], kept_rows.nonzero()[0]
+        self.n, self.m = self.variables.size, self.rows.size
+        self.keeps_all = self.kept.size == kept.size
+        self.jacobian, self.jacobian_entries = _restrict(
+            sparsity.jacobian, kept_rows, self._kept_variables
+        )
+
+        self.first_order_entries = np.concatenate((self.kept, kept.size + self.jacobian_entries))
+        """What is kept of the gradient, g and the Jacobian's entries, laid end to end."""
+
+    @cached_property
+    def hessian(self) -> tuple[Pattern, Indices]:
+        assert self.sparsity.hessian is not None
+        return _restrict(self.sparsity.hessian, self._kept_variables, self._kept_variables)
+
+    @cached_property
+    def kkt(self) -> KktMatrix:
+        return KktMatrix(self.hessian[0], self.jacobian)
+
+    @cached_property
+    def kkt_without_hessian(self) -> KktMatrix:
+        none = np.zeros(0, dtype=np.intp)
+        return KktMatrix(Pattern(none, none, (self.n, self.n)), self.jacobian)
+
+    def jacobian_only(self, jacobian: Vector) -> KktMatrix:
+        """Load [0 J'; J 0] into whichever matrix is analysed already, and return that."""
+        matrix = self.kkt if "kkt" in vars(self) else self.kkt_without_hessian
+        matrix.reset()
+        matrix.load(np.zeros(matrix.hessian_entries), jacobian)
+        return matrix

@@ -1,0 +1,1 @@
+"""The options, their conflicts, and Ipopt's names for them."""

@@ -1,0 +1,167 @@
+"""The solver's options, checked once on entry."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from meritlag.options.conflicts import conflicts
+
+Parser = Callable[[Any], Any]
+
+_SWITCHES = {"yes": True, "true": True, "on": True, "1": True}
+_SWITCHES |= {"no": False, "false": False, "off": False, "0": False}
+
+
+def nearest_name(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that suggests the known name nearest to a misspelt one, if any is near."""
+    close = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.5)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def _choice(*allowed: str) -> Parser:
+    def parse(value: Any) -> str:
+        if not (isinstance(value, str) and value in allowed):
+            raise ValueError("one of " + ", ".join(map(repr, allowed)))
+        return value
+
+    return parse
+
+
+def _with_e(value: Any) -> Any:
+    """Ipopt reads Fortran's exponents, as in 1d-8."""
+    return value.lower().replace("d", "e") if isinstance(value, str) else value
+
+
+def _number(expected: str, holds: Callable[[float], bool], kind: type = float) -> Parser:
+    def parse(value: Any) -> Any:
+        try:
+            number = math.nan if isinstance(value, bool) else float(_with_e(value))
+        except (TypeError, ValueError):
+            number = math.nan
+        if math.isnan(number) or not holds(number):
+            raise ValueError(expected)
+        return kind(number)
+
+    return parse
+
+
+def _switch(value: Any) -> bool:
+    if str(value).lower() not in _SWITCHES:
+        raise ValueError("True or False, or 'yes' or 'no'")
+    return _SWITCHES[str(value).lower()]
+
+
+def _weights(value: Any) -> float | tuple[float, ...]:
+    try:
+        weights = np.asarray(value, dtype=float).ravel()
+    except (TypeError, ValueError):
+        weights = np.array([math.nan])
+    if not np.all((weights >= 0) & (weights < math.inf)):
+        raise ValueError("a number that is at least 0, or one such number per row")
+    return float(weights[0]) if weights.size == 1 else tuple(weights.tolist())
+
+
+def _path(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError("a file name")
+    return os.fspath(value)
+
+
+_positive = _number("a positive number", lambda v: v > 0)
+_negative = _number("a negative number", lambda v: v < 0)
+_nonzero = _number("a finite number other than 0", lambda v: 0 < abs(v) < math.inf)
+_weight = _number("a finite number that is at least 0", lambda v: 0 <= v < math.inf)
+_seconds = _number("a number of seconds", lambda v: v >= 0)
+_count = _number("a whole number that is at least 0", lambda v: v >= 0 and v.is_integer(), int)
+_size = _number("a whole number that is at least 1", lambda v: v >= 1 and v.is_integer(), int)
+
+
+def _option(default: Any, parse: Parser) -> Any:
+    return field(default=default, metadata={"parse": parse})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Every option with its default; docs/options.md describes them. Numbers may come as text."""
+
+    method: str = _option("pdala", _choice("pdala", "fletcher", "alm", "penalty", "sqp"))
+    barrier: str = _option("auto", _choice("auto", "always", "never"))
+    line_search: str = _option("nonmonotone", _choice("nonmonotone", "armijo", "curvilinear"))
+    step: str = _option("direct", _choice("direct", "truncated"))
+    second_order: bool = _option(True, _switch)
+    omega: float | tuple[float, ...] = _option(0.0, _weights)
+    hessian: str = _option("exact", _choice("exact", "bfgs", "lbfgs"))
+    limited_memory_max_history: int = _option(12, _size)
+    warm_start: bool = _option(False, _switch)
+
+    fletcher_sigma: float = _option(0.0, _weight)
+    fletcher_explicit_linear: bool = _option(False, _switch)
+    alm_update: str = _option("second", _choice("first", "second"))
+    alm_inequalities: str = _option("hpr", _choice("hpr", "exponential"))
+    sqp_merit: str = _option("l1", _choice("l1", "di_pillo_grippo", "fletcher"))
+
+    tol: float = _option(1e-8, _positive)
+    constr_viol_tol: float = _option(1e-4, _positive)
+    dual_inf_tol: float = _option(1.0, _positive)
+    compl_inf_tol: float = _option(1e-4, _positive)
+    acceptable_tol: float = _option(1e-6, _positive)
+    acceptable_iter: int = _option(15, _count)
+    acceptable_constr_viol_tol: float = _option(1e-2, _positive)
+    acceptable_dual_inf_tol: float = _option(1e10, _positive)
+    acceptable_compl_inf_tol: float = _option(1e-2, _positive)
+    acceptable_obj_change_tol: float = _option(1e20, _positive)
+
+    max_iter: int = _option(3000, _count)
+    max_cpu_time: float = _option(math.inf, _seconds)
+    max_wall_time: float = _option(math.inf, _seconds)
+    diverging_iterates_tol: float = _option(1e20, _positive)
+    nlp_lower_bound_inf: float = _option(-1e19, _negative)
+    nlp_upper_bound_inf: float = _option(1e19, _positive)
+
+    auto_scale: bool = _option(True, _switch)
+    obj_scaling_factor: float = _option(1.0, _nonzero)
+
+    print_level: int = _option(5, _count)
+    output_file: str = _option("", _path)
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if value is getattr(Options, name):  # the default
+                continue
+            option = self.__dataclass_fields__[name]
+            try:
+                object.__setattr__(self, option.name, option.metadata["parse"](value))
+            except ValueError as expected:
+                message = f"Option {option.name!r} must be {expected}, not {value!r}."
+                raise ValueError(message) from None
+        if (reason := next(conflicts(self), None)) is not None:
+            raise ValueError(f"These options do not go together: {reason}")
+
+    @property
+    def algorithm(self) -> str:
+        """The method that runs: soft rows turn the default into the modified ALM."""
+        return "alm" if self.has_soft_rows and self.method == "pdala" else self.method
+
+    @property
+    def has_soft_rows(self) -> bool:
+        return any(self.omega) if isinstance(self.omega, tuple) else self.omega > 0
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options))
+
+
+def make_options(given: Options | Mapping[str, Any] | None) -> Options:
+    """Return checked options, refusing unknown names."""
+    if isinstance(given, Options):
+        return given
+    for name in given or {}:
+        if name not in OPTION_NAMES:
+            raise ValueError(f"Unknown option {name!r}.{nearest_name(name, OPTION_NAMES)}")
+    return Options(**(given or {}))

@@ -1,1 +1,0 @@
-"""What users read about a run."""

@@ -1,0 +1,1 @@
+"""One solve: its record, limits, log, and the test for success."""

@@ -1,0 +1,1 @@
+"""What the methods share: Newton steps, searches, the start, restoration, verdicts."""

@@ -1,0 +1,1 @@
+"""What Pyomo calls: both solver interfaces, and the session behind them."""

@@ -1,0 +1,122 @@
+"""What a solver object does for either of Pyomo's interfaces, and keeps between solves."""
+
+from __future__ import annotations
+
+import io
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TextIO
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import Constraint
+
+from meritlag import Result
+from meritlag.linalg.arrays import Vector
+from pyomo_meritsolver.interfaces.endings import CONTRADICTION, Ending, ending_of, message_of
+from pyomo_meritsolver.interfaces.model_solve import Run
+from pyomo_meritsolver.interfaces.settings import Settings, seconds_allowed
+from pyomo_meritsolver.translation import refusals
+from pyomo_meritsolver.translation.structure import Translation
+
+
+class _Log(io.StringIO):
+    """Keeps the log, and passes it on as it is written."""
+
+    def __init__(self, streams: Sequence[TextIO]):
+        super().__init__()
+        self._streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self._streams:
+            stream.write(text)
+            stream.flush()
+        return super().write(text)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended. `result` is in the model's units, and None if no solve was needed."""
+
+    run: Run
+    result: Result | None
+    log: str = ""
+
+    @property
+    def ending(self) -> Ending:
+        return CONTRADICTION if self.result is None else ending_of(self.result)
+
+    @property
+    def message(self) -> str:
+        return self.run.contradiction if self.result is None else message_of(self.result)
+
+    def duals(self) -> Vector:
+        """Return the slope of the optimal objective in the limit of each of `limited_rows`."""
+        assert self.result is not None
+        return np.pad(0.0 - self.result.lam_g, (0, len(self.run.translation.constant_rows)))
+
+    def bound_multipliers(self) -> dict[str, Vector]:
+        """Return the same slopes for the variables' bounds, by the name of their suffix."""
+        assert self.result is not None
+        slopes = 0.0 - self.result.lam_x
+        sense = self.run.scaling.objective * self.run.options.obj_scaling_factor
+        at_lower = np.sign(sense) * slopes > 0
+        return {
+            "rc": slopes,
+            "ipopt_zL_out": np.where(at_lower, slopes, 0.0),
+            "ipopt_zU_out": np.where(at_lower, 0.0, slopes),
+        }
+
+
+class Session:
+    """Solves models, and reuses the latest `keep` translations for as long as they hold."""
+
+    def __init__(self, keep: int = 1):
+        self._translations: deque[Translation] = deque(maxlen=keep)
+        self.latest: Outcome | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Session, ()  # A copy of a solver object must not drag the model along.
+
+    def prepare(self, block: Any, settings: Settings) -> Run:
+        # Translating makes millions of objects and no cycles; collecting would double its time.
+        with PauseGC():
+            refusals.check_components(block)
+            objective = refusals.only_objective(block)
+            constraints = list(block.component_data_objects(Constraint, active=True))
+            refusals.check_not_complementary(constraints)
+            for translation in self._translations:
+                if translation.refresh(objective, constraints):
+                    break
+            else:
+                translation = Translation(block, objective, constraints)
+                self._translations.appendleft(translation)
+            return Run(block, translation, settings)
+
+    def solve(
+        self,
+        block: Any,
+        options: Mapping[str, Any],
+        *,
+        always_scale: bool,
+        time_limit: float | None,
+        streams: Sequence[TextIO],
+    ) -> Outcome:
+        """Solve without changing the model. The time limit covers the translation too."""
+        start = time.perf_counter()
+        self.latest = None
+        seconds = seconds_allowed(time_limit)
+        run = self.prepare(block, Settings(options, always_scale))
+        remaining = max(0.0, seconds - (time.perf_counter() - start))
+        if remaining < run.options.max_wall_time:
+            run.options = replace(run.options, max_wall_time=remaining)
+        log, result = _Log(streams), None
+        if not run.contradiction:
+            scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)
+            result = run.scaling.undo(scaled)
+        elif run.options.print_level:
+            log.write(run.contradiction + "\n")
+        self.latest = Outcome(run, result, log.getvalue())
+        return self.latest

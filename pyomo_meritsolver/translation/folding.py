@@ -1,0 +1,242 @@
+"""Pyomo expressions, folded into a small graph in which every node depends on a variable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from pyomo.core import expr as pyomo_expr
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numvalue import NonNumericValue, NumericConstant, native_types
+
+from pyomo_meritsolver.translation.constants import Constants
+from pyomo_meritsolver.translation.external import External
+from pyomo_meritsolver.translation.names import name_of
+from pyomo_meritsolver.translation.operations import FUNCTIONS
+
+VARIABLE = "variable"
+# Shared nodes make a tree's size exponential in its depth; past this the count does not matter.
+_HUGE = 1 << 28
+
+
+class Node:
+    """An operation on nodes and constants. `size` counts the nodes of its tree."""
+
+    __slots__ = ("args", "op", "size")
+
+    def __init__(self, op: str | External, args: Sequence[Folded], size: int):
+        self.op = op
+        self.args = args
+        self.size = size
+
+
+Folded: TypeAlias = "Node | int"
+"""A node, or the slot of a constant."""
+
+Rule: TypeAlias = Callable[["Folder", Any, list[Folded]], Folded]
+
+
+class Untranslatable(ValueError):
+    """The message goes on from the name of the row at fault."""
+
+
+class Folder:
+    """Folds expressions, each node once, and remembers what the result rests on."""
+
+    def __init__(self) -> None:
+        self.constants = Constants()
+        self.free: dict[Node, Any] = {}
+        """The Pyomo variable behind each variable node."""
+        self.fixed: list[Any] = []
+        self.named: list[tuple[Any, Any]] = []
+        """Each named expression, with what it held."""
+        self._done: dict[int, Folded] = {}
+        self._roots: list[Any] = []  # An id is unique only while its object lives.
+        self._entered: set[int] = set()
+        self._rules: dict[type, Rule | None] = {}
+
+    def fold(self, root: Any) -> Folded:
+        """Walk with a stack of its own, since models nest deeper than Python's calls may."""
+        if type(root) in native_types:
+            return self.constants.literal(root)
+        self._roots.append(root)
+        done, rules, literal = self._done, self._rules, self.constants.literal
+        parents: list[tuple[Any, Iterator[Any], list[Folded]]] = []
+        node, waiting = None, iter((root,))
+        args: list[Folded] = []
+        while True:
+            for child in waiting:
+                kind = type(child)
+                if kind in native_types:
+                    args.append(literal(child))
+                elif (known := done.get(id(child))) is not None:
+                    args.append(known)
+                elif (rule := rules[kind] if kind in rules else self._find_rule(child)) is None:
+                    args.append(done.setdefault(id(child), self._leaf(child)))
+                else:
+                    if rule is Folder._named:
+                        self._enter(child)
+                    parents.append((node, waiting, args))
+                    node, waiting, args = child, iter(child.args), []
+                    break
+            else:
+                if not parents:
+                    return args[0]
+                folded = done[id(node)] = rules[type(node)](self, node, args)  # type: ignore[misc]
+                node, waiting, args = parents.pop()
+                args.append(folded)
+
+    def finish(self) -> None:
+        """Free what only further calls of `fold` would need."""
+        self._done.clear()
+        self._roots.clear()
+        self._entered.clear()
+
+    def still_holds(self) -> bool:
+        """Read the model's numbers again, and say whether folding would give the same graph."""
+        return (
+            all(named.args[0] is held for named, held in self.named)
+            and not any(variable.fixed for variable in self.free.values())
+            and all(variable.fixed for variable in self.fixed)
+            and self.constants.refresh()
+        )
+
+    def _find_rule(self, node: Any) -> Rule | None:
+        """Return the rule for this type of node, or None for a leaf."""
+        rule: Rule | None = None
+        if hasattr(node, "is_expression_type") and node.is_expression_type():
+            inherited = (_RULES[base] for base in type(node).__mro__ if base in _RULES)
+            rule = Folder._named if node.is_named_expression_type() else next(inherited, None)
+            if rule is None and node.is_potentially_variable():
+                raise Untranslatable(
+                    f"holds a {type(node).__name__}, which meritlag cannot differentiate. "
+                    "Rewrite it with algebraic operations."
+                )
+        self._rules[type(node)] = rule
+        return rule
+
+    def _leaf(self, leaf: Any) -> Folded:
+        if not hasattr(leaf, "is_variable_type"):
+            return self.constants.literal(leaf)
+        if leaf.is_variable_type():
+            if not leaf.is_numeric_type():
+                raise Untranslatable(f"holds the Boolean {name_of(leaf)}. Use a number instead.")
+            if not leaf.fixed:
+                node = Node(VARIABLE, (), 1)
+                self.free[node] = leaf
+                return node
+            self.fixed.append(leaf)
+        return self.constants.read(leaf)
+
+    def _enter(self, named: Any) -> None:
+        if id(named) in self._entered:
+            raise Untranslatable(f"uses {name_of(named)}, which is defined in terms of itself.")
+        self._entered.add(id(named))
+        self.named.append((named, named.args[0]))
+
+    def _make(self, op: str | External, args: Sequence[Folded]) -> Folded:
+        size = 1
+        for arg in args:
+            if isinstance(arg, Node):
+                size += arg.size
+            elif arg in self.constants.undefined:
+                return arg
+        if size == 1:
+            return self.constants.apply(op, *args)  # type: ignore[arg-type]
+        return Node(op, args, size if size < _HUGE else _HUGE)
+
+    def _is(self, arg: Folded, number: float) -> bool:
+        return isinstance(arg, int) and self.constants.equals(arg, number)
+
+    def _named(self, node: Any, args: list[Folded]) -> Folded:
+        return args[0]
+
+    def _sum(self, node: Any, args: list[Folded]) -> Folded:
+        return self._make("sum", args) if args else self.constants.zero
+
+    def _product(self, node: Any, args: list[Folded]) -> Folded:
+        product = self._make("product", args)
+        # Testing a factor ties the translation to the answer, so a plain number is left alone.
+        if isinstance(product, int) and product not in self.constants.undefined:
+            return product
+        return self.constants.zero if self._is(args[0], 0) or self._is(args[1], 0) else product
+
+    def _quotient(self, node: Any, args: list[Folded]) -> Folded:
+        above, below = args
+        if isinstance(above, Node) and self._is(below, 0):
+            return self._make("quotient", (self.constants.one, below))
+        if isinstance(below, Node) and self._is(above, 0):
+            return self.constants.zero
+        return self._make("quotient", args)
+
+    def _power(self, node: Any, args: list[Folded]) -> Folded:
+        base, exponent = args
+        if isinstance(exponent, int) and (
+            isinstance(base, Node) or base in self.constants.undefined
+        ):
+            # The general derivative, c * x**(c - 1), is NaN at x = 0 for these two.
+            if self._is(exponent, 0):
+                return self.constants.one
+            if self._is(exponent, 1):
+                return base
+            if not self.constants.can_change(exponent) and self._is(exponent, 2):
+                return self._make("square", (base,))
+        return self._make("power", args)
+
+    def _function(self, node: Any, args: list[Folded]) -> Folded:
+        if node.getname() not in FUNCTIONS:
+            raise Untranslatable(
+                f"calls {node.getname()!r}, which meritlag cannot differentiate. "
+                "Give it as an ExternalFunction with its derivatives."
+            )
+        return self._make(node.getname(), args)
+
+    def _inequality(self, node: Any, args: list[Folded]) -> Folded:
+        return self._compare(node.strict, args)
+
+    def _ranged(self, node: Any, args: list[Folded]) -> Folded:
+        lower, upper = node.strict
+        return self._make("both", (self._compare(lower, args[:2]), self._compare(upper, args[1:])))
+
+    def _compare(self, strict: bool, args: list[Folded]) -> Folded:
+        return self._make("less" if strict else "at_most", args)
+
+    def _choice(self, node: Any, args: list[Folded]) -> Folded:
+        test, then, otherwise = args
+        if isinstance(test, int) and test not in self.constants.undefined:
+            return otherwise if self._is(test, 0) else then
+        return self._make("choice", args)
+
+    def _external(self, node: Any, args: list[Folded]) -> Folded:
+        given = tuple(map(_given_argument, node.args))
+        operands = [arg for arg, gap in zip(args, given, strict=True) if gap is ...]
+        return self._make(External(node._fcn, given), operands)
+
+
+def _given_argument(argument: Any) -> Any:
+    """Return a string or literal as it is, so that an int stays one; else a gap."""
+    if isinstance(argument, NonNumericValue | NumericConstant):
+        return argument.value
+    return argument if type(argument) in native_types else ...
+
+
+def _plain(op: str) -> Rule:
+    return lambda folder, node, args: folder._make(op, args)
+
+
+_RULES: dict[type, Rule] = {
+    pyomo_expr.SumExpression: Folder._sum,
+    pyomo_expr.ProductExpression: Folder._product,
+    pyomo_expr.DivisionExpression: Folder._quotient,
+    pyomo_expr.PowExpression: Folder._power,
+    pyomo_expr.NegationExpression: _plain("negation"),
+    pyomo_expr.UnaryFunctionExpression: Folder._function,
+    MaxExpression: _plain("max"),
+    MinExpression: _plain("min"),
+    pyomo_expr.Expr_ifExpression: Folder._choice,
+    pyomo_expr.InequalityExpression: Folder._inequality,
+    pyomo_expr.RangedExpression: Folder._ranged,
+    pyomo_expr.EqualityExpression: _plain("equal"),
+    pyomo_expr.NotEqualExpression: _plain("unequal"),
+    pyomo_expr.ExternalFunctionExpression: Folder._external,
+}
