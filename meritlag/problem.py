@@ -30,6 +30,13 @@ class Problem(ABC):
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
         """Return f, g, the dense gradient of f, and the Jacobian's entries."""
 
+    def values(self, x: Vector) -> tuple[float, Vector] | None:
+        """Return f and g alone, if that is much cheaper than `evaluate`, or else None.
+
+        A line search then asks for derivatives only at the point that it accepts.
+        """
+        return None
+
     def hessian_pattern(self) -> tuple[ArrayLike, ArrayLike] | None:
         """Return the rows and columns of one triangle of the Hessian. Repeated entries add up.
 

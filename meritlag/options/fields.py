@@ -75,6 +75,7 @@ def _path(value: Any) -> str:
 
 
 _positive = _number("a positive number", lambda v: v > 0)
+_share = _number("a number above 0 and at most 0.5", lambda v: 0 < v <= 0.5)
 _negative = _number("a negative number", lambda v: v < 0)
 _nonzero = _number("a finite number other than 0", lambda v: 0 < abs(v) < math.inf)
 _weight = _number("a finite number that is at least 0", lambda v: 0 <= v < math.inf)
@@ -100,6 +101,18 @@ class Options:
     hessian: str = _option("exact", _choice("exact", "bfgs", "lbfgs"))
     limited_memory_max_history: int = _option(12, _size)
     warm_start: bool = _option(False, _switch)
+
+    mu_init: float | None = _option(None, _positive)
+    mu_target: float = _option(0.0, _weight)
+    bound_push: float | None = _option(None, _positive)
+    bound_frac: float | None = _option(None, _share)
+    slack_bound_push: float | None = _option(None, _positive)
+    slack_bound_frac: float | None = _option(None, _share)
+    warm_start_bound_push: float | None = _option(None, _positive)
+    warm_start_bound_frac: float | None = _option(None, _share)
+    warm_start_slack_bound_push: float | None = _option(None, _positive)
+    warm_start_slack_bound_frac: float | None = _option(None, _share)
+    warm_start_mult_bound_push: float | None = _option(None, _positive)
 
     fletcher_sigma: float = _option(0.0, _weight)
     fletcher_explicit_linear: bool = _option(False, _switch)

@@ -12,7 +12,9 @@ _SAME = """
     acceptable_constr_viol_tol acceptable_dual_inf_tol acceptable_compl_inf_tol
     acceptable_obj_change_tol max_iter max_cpu_time max_wall_time diverging_iterates_tol
     nlp_lower_bound_inf nlp_upper_bound_inf obj_scaling_factor limited_memory_max_history
-    print_level output_file
+    print_level output_file mu_init mu_target bound_push bound_frac slack_bound_push
+    slack_bound_frac warm_start_bound_push warm_start_bound_frac warm_start_slack_bound_push
+    warm_start_slack_bound_frac warm_start_mult_bound_push
 """
 # maxit and outlev are the synonyms of Ipopt's AMPL driver, which is what Pyomo runs.
 _RENAMED = {name: name for name in _SAME.split()} | {"maxit": "max_iter", "outlev": "print_level"}
@@ -32,7 +34,7 @@ _CHOICES: dict[str, tuple[str, dict[str, Any]]] = {
 # Ipopt 3.14's options without a counterpart. A trailing * stands for a whole family.
 _IGNORED = """
     accept_after_max_steps accept_every_trial_step adaptive_mu_* alpha_for_y alpha_for_y_tol
-    alpha_min_frac alpha_red_factor barrier_tol_factor bound_frac bound_mult_* bound_push
+    alpha_min_frac alpha_red_factor barrier_tol_factor bound_mult_*
     bound_relax_factor check_derivatives_for_naninf chi_* constr_mult_*
     constraint_violation_norm_type corrector_* debug_print_level delta delta_y_max dependency_*
     derivative_test derivative_test_* epsilon_c eta_* evaluate_orig_obj_at_resto_trial
@@ -46,9 +48,9 @@ _IGNORED = """
     linear_scaling_on_demand linear_solver linear_system_scaling ma27_* ma28_* ma57_* ma77_*
     ma86_* ma97_* magic_steps max_filter_resets max_hessian_perturbation max_refinement_steps
     max_resto_iter max_soc max_soft_resto_iters mehrotra_algorithm min_alpha_primal
-    min_hessian_perturbation min_refinement_steps mu_allow_fast_monotone_decrease mu_init
+    min_hessian_perturbation min_refinement_steps mu_allow_fast_monotone_decrease
     mu_linear_decrease_factor mu_max mu_max_fact mu_min mu_oracle mu_strategy
-    mu_superlinear_decrease_power mu_target mult_diverg_* mumps_* neg_curv_test_* never_use_*
+    mu_superlinear_decrease_power mult_diverg_* mumps_* neg_curv_test_* never_use_*
     nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_min_value
     nlp_scaling_obj_target_gradient nu_inc nu_init num_linear_variables obj_max_inc
     option_file_name pardiso* pen_* penalty_init_* penalty_max penalty_update_* perturb_*
@@ -56,9 +58,9 @@ _IGNORED = """
     print_info_string print_options_* print_timing_statistics print_user_options
     quality_function_* recalc_y recalc_y_feas_tol replace_bounds required_infeasibility_reduction
     residual_* resto resto.* resto_* rho s_max s_phi s_theta sb sigma_max sigma_min skip_corr_*
-    skip_finalize_solution_call slack_* soc_method soft_resto_* spral_* start_with_resto tau_min
-    theta_* timing_statistics tiny_step_* vartheta wantsol warm_start_bound_*
-    warm_start_entire_iterate warm_start_mult_* warm_start_same_structure warm_start_slack_*
+    skip_finalize_solution_call slack_move soc_method soft_resto_* spral_* start_with_resto tau_min
+    theta_* timing_statistics tiny_step_* vartheta wantsol
+    warm_start_entire_iterate warm_start_mult_init_max warm_start_same_structure
     warm_start_target_mu watchdog_* wsmp_*
 """
 _IGNORED_FAMILIES = tuple(name[:-1] for name in _IGNORED.split() if name.endswith("*"))
