@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from _meritlag_stored import Stored, stored_value
 from meritlag.linalg.arrays import Vector
 
 
-class Status(Enum):
+class _StoredEnum(Enum):
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return stored_value(self, value=self.value)
+
+
+class Status(_StoredEnum):
     """Why the run stopped. The values are Ipopt's names for the same ends."""
 
     SOLVED = "Solve_Succeeded"
@@ -34,7 +40,7 @@ class Status(Enum):
         return self in (Status.ITERATION_LIMIT, Status.CPU_TIME_LIMIT, Status.WALL_TIME_LIMIT)
 
 
-class PointKind(Enum):
+class PointKind(_StoredEnum):
     """What the returned point is, whatever ended the run."""
 
     STATIONARY = "stationary"
@@ -43,7 +49,7 @@ class PointKind(Enum):
     UNDEFINED = "undefined"
 
 
-class SecondOrder(Enum):
+class SecondOrder(_StoredEnum):
     """Which second-order conditions hold at the returned point."""
 
     SUFFICIENT = "sufficient"
@@ -66,9 +72,12 @@ class Record(NamedTuple):
     alpha_du: float
     trials: int
 
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return stored_value(self, **self._asdict())
+
 
 @dataclass(frozen=True)
-class Iterate:
+class Iterate(Stored):
     """A point in the user's units, with grad f + J'lam_g + lam_x = 0 at a solution."""
 
     x: Vector

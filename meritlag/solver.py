@@ -9,6 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _meritlag_stored import Stored
 from meritlag.diagnosis.conclusion import conclude
 from meritlag.linalg.arrays import Vector
 from meritlag.methods import METHODS
@@ -23,7 +24,7 @@ from meritlag.run.log import Log
 from meritlag.run.progress import Run, Stopped
 
 
-class Solver:
+class Solver(Stored):
     """Does the symbolic work for a problem once, then solves it any number of times."""
 
     def __init__(self, problem: Problem, options: Options | Mapping[str, Any] | None = None):
@@ -33,6 +34,7 @@ class Solver:
         self._reduced: tuple[bytes, Reduction] | None = None
         self._latest: tuple[Inputs, Vector | None, Options, Result] | None = None
         """Enough for a plot to replay the latest solve."""
+        self._output_files: set[str] = set()
 
     def solve(
         self,
@@ -67,7 +69,7 @@ class Solver:
         parameters = None if p is None else as_numbers("p", p).copy()
         if parameters is not None:
             problem.set_parameters(parameters)
-        with Log(options, log) as report, np.errstate(all="ignore"):
+        with Log(options, log, self._output_files) as report, np.errstate(all="ignore"):
             report.banner(model, options)
             run = Run(model, options, report, callback)
             try:
@@ -79,6 +81,14 @@ class Solver:
             report.summary(result, measured, time.perf_counter() - started)
         self._latest = inputs, parameters, options, result
         return result
+
+    def _stored(self) -> dict[str, Any]:
+        caches = vars(Solver(self.problem, self.options)).keys() - {"problem", "options"}
+        return {name: value for name, value in vars(self).items() if name not in caches}
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        Solver.__init__(self, fields["problem"], fields["options"])
+        vars(self).update(fields)  # with those of a subclass
 
     def _reduction(self, inputs: Inputs) -> Reduction:
         """Analyse anew only when other variables are fixed or other rows lack limits."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,7 @@ from casadi_bridge.settings import SOLVER_NAME, nested
 from casadi_bridge.solver.function import SolverFunction, solver_names
 from casadi_bridge.solver.stats import SolveRecord
 from meritlag import Iterate, Result, Solver
+from meritlag.run.log import write_text
 
 # As they were before any `install`.
 _NATIVE: dict[str, Any] = {**vars(ca.OptiAdvanced), **vars(ca.Opti)}
@@ -126,7 +128,7 @@ class OptiMethods:
         for i in np.flatnonzero(~(violation < tol)).tolist():
             print(f"------- i = {i}/{g.size} ------ ")
             print(f"{lower[i]:g} <= {g[i]:g} <= {upper[i]:g} (viol {violation[i]:g})")
-            print(advanced.g_describe(i, opts or {}))
+            write_text(sys.stdout, advanced.g_describe(i, opts or {}) + "\n")
 
     @_if_chosen
     def to_function(self: Any, name: str, *signature: Any) -> ca.Function:

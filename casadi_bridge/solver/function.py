@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from _meritlag_stored import Stored
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.graph.signatures import SIGNATURES
 from casadi_bridge.settings import SOLVER_NAME, nested, read_options
@@ -31,7 +32,7 @@ def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = No
     return SolverFunction(name, nlp, opts or {})
 
 
-class SolverFunction(ca.Function):
+class SolverFunction(Stored, ca.Function):
     """A Function with the inputs, outputs and methods of CasADi's own NLP solvers."""
 
     def __init__(self, name: str, nlp: Any, opts: Mapping[str, Any]):
@@ -45,7 +46,7 @@ class SolverFunction(ca.Function):
         super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
         self._runner, self._callback = runner, callback
         source = nlp if isinstance(nlp, str | os.PathLike) else self.oracle()
-        self._recipe = (name, source, nested(opts))
+        self._recipe: dict[str, Any] = {"name": name, "nlp": source, "opts": nested(opts)}
         self._lease = Lease(self, callback)
 
     def call(self, *args: Any) -> Any:
@@ -109,11 +110,11 @@ class SolverFunction(ca.Function):
             generator.add(function)
         return generator.generate()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SolverFunction, self._recipe
+    def _stored(self) -> dict[str, Any]:
+        return self._recipe
 
     def __copy__(self) -> SolverFunction:
-        return SolverFunction(*self._recipe)
+        return SolverFunction(**self._recipe)
 
     def __deepcopy__(self, memo: Any = None) -> SolverFunction:
         return self.__copy__()

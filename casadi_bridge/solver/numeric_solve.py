@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from casadi_bridge.solver.stats import SolveRecord, progress
 from casadi_bridge.solver.watchers import TimedWatcher, Watcher, function_watcher
 from meritlag import Iterate, Options, Result, Solver, Status
 from meritlag.linalg.arrays import Vector
+from meritlag.run.log import write_text
 
 
 class Runner:
@@ -70,7 +72,7 @@ class Runner:
             record = SolveRecord(result, inputs, usage, process_time() - cpu, perf_counter() - wall)
             self.latest, self._watching = record, None
         if self.settings.print_time:
-            print(record.timing_table(self.name))
+            write_text(sys.stdout, record.timing_table(self.name) + "\n")
         if self.settings.error_on_fail and not result.success:
             raise RuntimeError(
                 f"nlpsol process failed with {result.status.value}. Set the option "
@@ -120,7 +122,8 @@ class Runner:
         if options.hessian != "exact" or self.problem.has_second_derivatives(as_product):
             return options
         if options.print_level:
-            print(f"{self.name}: the model has no second derivatives, so L-BFGS stands in.")
+            note = "the model has no second derivatives, so L-BFGS stands in."
+            write_text(sys.stdout, f"{self.name}: {note}\n")
         return replace(options, hessian="lbfgs", step="direct")
 
     def _builds_parameter_gradient(self) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from _meritlag_stored import Stored
 from meritlag.options.conflicts import conflicts
 
 Parser = Callable[[Any], Any]
@@ -89,7 +90,7 @@ def _option(default: Any, parse: Parser) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Stored):
     """Every option with its default; docs/options.md describes them. Numbers may come as text."""
 
     method: str = _option("pdala", _choice("pdala", "fletcher", "alm", "penalty", "sqp"))
@@ -156,6 +157,11 @@ class Options:
                 raise ValueError(message) from None
         if (reason := next(conflicts(self), None)) is not None:
             raise ValueError(f"These options do not go together: {reason}")
+
+    def _stored(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        known, given = self.__dataclass_fields__, super()._stored()
+        return {name: value for name, value in given.items() if value != known[name].default}
 
     @property
     def algorithm(self) -> str:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
-from typing import TextIO
+from typing import TextIO, cast
 
 import numpy as np
 
@@ -50,10 +51,23 @@ def _exponent(value: float) -> str:
     return f"{math.log10(value):5.1f}" if value > 0 else "   - "
 
 
-class Log:
-    """Writes to a stream at `print_level`, and all of it to `output_file`, in a `with` block."""
+def write_text(stream: TextIO | None, text: str) -> None:
+    """Write to a stream, with escapes for what it cannot encode: a model's names are any text."""
+    try:
+        print(text, end="", file=stream)
+    except UnicodeEncodeError:
+        encoding = getattr(stream, "encoding", None) or "ascii"
+        print(text.encode(encoding, "backslashreplace").decode(encoding), end="", file=stream)
 
-    def __init__(self, options: Options, stream: TextIO | None):
+
+class Log:
+    """Writes to a stream at `print_level`, and all of it to `output_file`, in a `with` block.
+
+    `begun` holds the files of a solver's earlier solves. Those are continued, and others replaced.
+    """
+
+    def __init__(self, options: Options, stream: TextIO | None, begun: set[str]):
+        self._begun = begun
         self._stream, self._stream_level = stream or sys.stdout, options.print_level
         self._path = options.output_file
         self._file: TextIO | None = None
@@ -62,7 +76,10 @@ class Log:
     def __enter__(self) -> Log:
         if self._path:
             try:
-                self._file = open(self._path, "w", encoding="utf-8")
+                path = os.path.abspath(self._path)
+                mode = "a" if path in self._begun else "w"
+                self._file = cast(TextIO, open(path, mode, encoding="utf-8"))
+                self._begun.add(path)
             except OSError as error:
                 raise ValueError(f"Option 'output_file' cannot be written: {error}") from None
         return self
@@ -73,9 +90,9 @@ class Log:
 
     def _write(self, level: int, text: str) -> None:
         if self._stream_level >= level:
-            print(text, file=self._stream)
+            write_text(self._stream, text + "\n")
         if self._file is not None:
-            print(text, file=self._file)
+            write_text(self._file, text + "\n")
 
     def banner(self, model: Model, options: Options) -> None:
         if self._level < ITERATION_LEVEL:

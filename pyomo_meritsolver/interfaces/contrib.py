@@ -58,6 +58,15 @@ class Meritlag(SolverMixin, SolverBase):
         results.timing_info.wall_time = time.perf_counter() - start
         return results
 
+    def _stored(self) -> dict[str, Any]:
+        defaults, given = self.CONFIG().value(), self.config.value()
+        changed = {name: given[name] for name in given if given[name] != defaults.get(name)}
+        return self._attributes() | {"config": changed}
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        Meritlag.__init__(self, **fields.pop("config"))
+        self.__dict__.update(fields)
+
     def _results(self, model: Any, config: Any, outcome: Outcome) -> Any:
         result = outcome.result
         assert result is not None

@@ -46,6 +46,16 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         self._results_format = ResultsFormat.soln
         self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
 
+    def _stored(self) -> dict[str, Any]:
+        """Return the options, and the attributes in which this solver differs from a new one."""
+        new, own = vars(LegacyMeritlag()), self._attributes()
+        changed = {name: own[name] for name in own if name not in new or own[name] != new[name]}
+        return changed | {"options": dict(self.options)}
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        LegacyMeritlag.__init__(self, options=fields.pop("options"))
+        self.__dict__.update(fields)
+
     def _presolve(self, *args: Any, **kwds: Any) -> None:
         if len(args) != 1:
             raise ValueError(f"solve() takes one model, not {len(args)}.")

@@ -15,6 +15,7 @@ from pyomo.core.base import Constraint
 
 from meritlag import Result
 from meritlag.linalg.arrays import Vector
+from meritlag.run.log import write_text
 from pyomo_meritsolver.interfaces.endings import CONTRADICTION, Ending, ending_of, message_of
 from pyomo_meritsolver.interfaces.model_solve import Run
 from pyomo_meritsolver.interfaces.settings import Settings, seconds_allowed
@@ -31,7 +32,7 @@ class _Log(io.StringIO):
 
     def write(self, text: str) -> int:
         for stream in self._streams:
-            stream.write(text)
+            write_text(stream, text)
             stream.flush()
         return super().write(text)
 
@@ -77,9 +78,6 @@ class Session:
         self._translations: deque[Translation] = deque(maxlen=keep)
         self.latest: Outcome | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Session, ()  # A copy of a solver object must not drag the model along.
-
     def prepare(self, block: Any, settings: Settings) -> Run:
         # Translating makes millions of objects and no cycles; collecting would double its time.
         with PauseGC():
@@ -114,6 +112,7 @@ class Session:
             run.options = replace(run.options, max_wall_time=remaining)
         log, result = _Log(streams), None
         if not run.contradiction:
+            run.translation.solver._output_files.clear()  # Ipopt's executable starts it anew too
             scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)
             result = run.scaling.undo(scaled)
         elif run.options.print_level:

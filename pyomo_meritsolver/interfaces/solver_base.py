@@ -6,9 +6,11 @@ They are imported with `pyomo.environ`, so NumPy, SciPy and CasADi must wait for
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common import dependencies
+
+from _meritlag_stored import Stored, blank
 
 if TYPE_CHECKING:
     from meritlag import Result, Solver
@@ -18,7 +20,7 @@ NAME = "meritlag"
 DOC = "meritlag: a sparse NLP solver built on smooth exact merit functions"
 
 
-class SolverMixin:
+class SolverMixin(Stored):
     def version(self) -> tuple[int, ...]:
         """Return meritlag's version as four integers."""
         import_scipy_alone()
@@ -39,6 +41,15 @@ class SolverMixin:
         """Return the solver behind the latest result, for `meritlag.plots`."""
         latest = self._session.latest
         return None if latest is None or latest.result is None else latest.run.translation.solver
+
+    def __copy__(self) -> Any:
+        twin = blank(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def _attributes(self) -> dict[str, Any]:
+        """Return all but the session: a copy of a solver must not drag the model along."""
+        return {name: value for name, value in vars(self).items() if name != "_session"}
 
     @cached_property
     def _session(self) -> Session:

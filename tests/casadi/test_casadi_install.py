@@ -47,12 +47,16 @@ def test_alias_reaches_existing_subclasses():
     assert "diagnosis" in opti.solve()
 
 
-def test_names_resolved_in_cpp_keep_ipopt():
+def test_names_resolved_in_cpp_keep_ipopt(capfd):
     casadi_bridge.install(alias="ipopt")
     x = ca.SX.sym("x")
-    opts = {"nlpsol": "ipopt", "nlpsol_options": QUIET}
+    opts = {"nlpsol": "ipopt", "nlpsol_options": {"ipopt.print_level": 5}}
     root = ca.rootfinder("root", "nlpsol", {"x": x, "g": x**3 - 8}, opts)
     close(root(x0=1)["x"], 2)
+    log = capfd.readouterr().out
+    assert "This is Ipopt" in log and "meritlag" not in log
+    ca.nlpsol("s", "ipopt", {"x": x, "g": x**3 - 8}, opts["nlpsol_options"])(x0=1, lbg=0, ubg=0)
+    assert "This is meritlag" in capfd.readouterr().out
 
 
 def test_the_bridge_needs_no_native_solver(monkeypatch):
