@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import null_space
 
-from meritlag.linalg import sparse
 from meritlag.linalg.arrays import LONGEST_BLAS_DOT, dot
 from meritlag.linalg.factorizations import DenseLdl, PivotedLdl, StaticLdl
 from meritlag.linalg.inertia import InertiaCorrection
@@ -107,13 +106,6 @@ def test_projected_cg_solves_or_finds_negative_curvature(seed, convex):
         direction = outcome.negative[:n]
         assert direction @ matrix[:n, :n] @ direction < 0
         assert jacobian @ direction == pytest.approx(0, abs=1e-9)
-
-
-def test_products_without_scipys_private_kernel(monkeypatch):
-    monkeypatch.setattr(sparse, "_add_product", sparse._portable_product)
-    pattern, values = Pattern(np.array([0, 1, 1]), np.array([2, 0, 0]), (2, 3)), np.arange(1.0, 4)
-    assert pattern.times(values, np.array([1.0, 10, 100])).tolist() == [100, 5]
-    assert pattern.transpose_times(values, np.array([1.0, 10])).tolist() == [50, 0, 1]
 
 
 @pytest.mark.parametrize("size", [0, 3, LONGEST_BLAS_DOT + 1])

@@ -1,0 +1,1 @@
+"""Compiled loops, in Cython's pure-Python mode. They take no decisions: see docs/kernels.md."""
