@@ -13,8 +13,9 @@ import numpy as np
 
 from casadi_bridge.errors import InputError
 from meritlag import Options
-from meritlag.options.fields import make_options, nearest_name
-from meritlag.options.ipopt_names import from_ipopt
+from meritlag.options.fields import nearest_name
+from meritlag.options.files import DEFAULT_FILE, FILE_OPTION
+from meritlag.options.sources import gather
 
 SOLVER_NAME = "meritlag"
 
@@ -89,6 +90,14 @@ def nested(opts: Mapping[str, Any]) -> dict[str, Any]:
     return result
 
 
+def options_for(solver: str, opts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of a solver that was asked for by this name: Ipopt reads `ipopt.opt`."""
+    given = nested(opts)
+    if solver == "ipopt" and isinstance(ipopts := given.get("ipopt", {}), dict):
+        given["ipopt"] = {FILE_OPTION: DEFAULT_FILE} | ipopts
+    return given
+
+
 def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     """Check the options of `nlpsol` and return the bridge's share and the solver's."""
     given = nested(opts)
@@ -109,10 +118,12 @@ def read_options(opts: Mapping[str, Any]) -> tuple[Settings, Options]:
     if not own.get("iteration_callback_step", 1) >= 1:
         raise InputError("Option 'iteration_callback_step' must be at least 1.")
     try:
-        options = make_options(from_ipopt(given.get("ipopt", {})) | given.get(SOLVER_NAME, {}))
+        gathered = gather(given.get(SOLVER_NAME, {}), file_wins=False, for_ipopt=given.get("ipopt"))
     except ValueError as error:
         raise InputError(str(error)) from None
-    return Settings(**own), options
+    if gathered.notes:
+        print(gathered.notes, end="")
+    return Settings(**own), gathered.options
 
 
 def _check(name: str, value: Any) -> None:

@@ -17,7 +17,8 @@ from meritlag.methods.evaluation_only import evaluation_only
 from meritlag.model.inputs import Inputs, as_numbers, checked, stack
 from meritlag.model.presolve import Reduction, Sparsity
 from meritlag.model.scaled import Model
-from meritlag.options.fields import Options, make_options
+from meritlag.options.fields import Options
+from meritlag.options.sources import make_options
 from meritlag.problem import Problem
 from meritlag.result import Iterate, Result
 from meritlag.run.log import Log

@@ -6,6 +6,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as _NewFactory
 from pyomo.opt import SolverFactory as _LegacyFactory
 
 from pyomo_meritsolver.interfaces.contrib import Meritlag
+from pyomo_meritsolver.interfaces.legacy import LegacyIpopt as _LegacyIpopt
 from pyomo_meritsolver.interfaces.legacy import LegacyMeritlag
 from pyomo_meritsolver.interfaces.solver_base import DOC as _DOC
 from pyomo_meritsolver.interfaces.solver_base import NAME as _NAME
@@ -24,7 +25,7 @@ def register_as_ipopt() -> None:
     """Make `SolverFactory('ipopt')` give meritlag, for tools that take no other name."""
     import pyomo.environ  # noqa: F401  # It registers the real one, so it must come first.
 
-    _LegacyFactory.register("ipopt", doc=_DOC)(LegacyMeritlag)
+    _LegacyFactory.register("ipopt", doc=_DOC)(_LegacyIpopt)
 
 
 def __getattr__(name: str) -> Any:

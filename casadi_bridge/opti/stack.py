@@ -17,7 +17,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.opti.model import build_solver, embed, solver_inputs
-from casadi_bridge.settings import SOLVER_NAME, nested
+from casadi_bridge.settings import SOLVER_NAME, options_for
 from casadi_bridge.solver.function import SolverFunction, solver_names
 from casadi_bridge.solver.stats import SolveRecord
 from meritlag import Iterate, Result, Solver
@@ -65,7 +65,7 @@ class OptiMethods:
                 _NATIVE["callback_class"](self, self._iterate_hook)
             self._meritlag = None
             return
-        opts = nested(plugin_options or {})
+        opts = options_for(solver, plugin_options or {})
         if solver_options:
             opts[solver] = {**opts.get(solver, {}), **solver_options}
         if not (self._meritlag and _same(self._meritlag.opts, opts)):

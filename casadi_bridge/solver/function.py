@@ -12,7 +12,7 @@ import numpy as np
 from _meritlag_stored import Stored
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.graph.signatures import SIGNATURES
-from casadi_bridge.settings import SOLVER_NAME, nested, read_options
+from casadi_bridge.settings import SOLVER_NAME, nested, options_for, read_options
 from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
 from casadi_bridge.solver.lifetime import Lease
 from casadi_bridge.solver.numeric_solve import Runner
@@ -29,7 +29,7 @@ def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = No
     """Return a solver as `casadi.nlpsol` does. Names other than "meritlag" go to CasADi."""
     if solver not in solver_names:
         return native_nlpsol(name, solver, nlp, opts or {})
-    return SolverFunction(name, nlp, opts or {})
+    return SolverFunction(name, nlp, options_for(solver, opts or {}))
 
 
 class SolverFunction(Stored, ca.Function):

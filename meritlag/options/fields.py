@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -147,14 +147,8 @@ class Options(Stored):
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
-            if value is getattr(Options, name):  # the default
-                continue
-            option = self.__dataclass_fields__[name]
-            try:
-                object.__setattr__(self, option.name, option.metadata["parse"](value))
-            except ValueError as expected:
-                message = f"Option {option.name!r} must be {expected}, not {value!r}."
-                raise ValueError(message) from None
+            if value is not getattr(Options, name):  # the default
+                object.__setattr__(self, name, parsed(name, value))
         if (reason := next(conflicts(self), None)) is not None:
             raise ValueError(f"These options do not go together: {reason}")
 
@@ -176,11 +170,11 @@ class Options(Stored):
 OPTION_NAMES = tuple(option.name for option in fields(Options))
 
 
-def make_options(given: Options | Mapping[str, Any] | None) -> Options:
-    """Return checked options, refusing unknown names."""
-    if isinstance(given, Options):
-        return given
-    for name in given or {}:
-        if name not in OPTION_NAMES:
-            raise ValueError(f"Unknown option {name!r}.{nearest_name(name, OPTION_NAMES)}")
-    return Options(**(given or {}))
+def parsed(name: str, value: Any) -> Any:
+    """Return one option's value, checked by itself."""
+    if value is getattr(Options, name):
+        return value
+    try:
+        return Options.__dataclass_fields__[name].metadata["parse"](value)
+    except ValueError as expected:
+        raise ValueError(f"Option {name!r} must be {expected}, not {value!r}.") from None

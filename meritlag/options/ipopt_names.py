@@ -53,18 +53,25 @@ _IGNORED = """
     mu_superlinear_decrease_power mult_diverg_* mumps_* neg_curv_test_* never_use_*
     nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_min_value
     nlp_scaling_obj_target_gradient nu_inc nu_init num_linear_variables obj_max_inc
-    option_file_name pardiso* pen_* penalty_init_* penalty_max penalty_update_* perturb_*
+    pardiso* pen_* penalty_init_* penalty_max penalty_update_* perturb_*
     piecewisepenalty_* point_perturbation_radius print_advanced_options print_frequency_*
     print_info_string print_options_* print_timing_statistics print_user_options
     quality_function_* recalc_y recalc_y_feas_tol replace_bounds required_infeasibility_reduction
-    residual_* resto resto.* resto_* rho s_max s_phi s_theta sb sigma_max sigma_min skip_corr_*
+    residual_* resto resto.* resto_* rho s_max s_phi s_theta sigma_max sigma_min skip_corr_*
     skip_finalize_solution_call slack_move soc_method soft_resto_* spral_* start_with_resto tau_min
     theta_* timing_statistics tiny_step_* vartheta wantsol
     warm_start_entire_iterate warm_start_mult_init_max warm_start_same_structure
     warm_start_target_mu watchdog_* wsmp_*
 """
 _IGNORED_FAMILIES = tuple(name[:-1] for name in _IGNORED.split() if name.endswith("*"))
-_IPOPT_NAMES = (*_RENAMED, *_CHOICES, *(name for name in _IGNORED.split() if "*" not in name))
+# The first names a file of further options. The second drops a banner, and there is none.
+_HEEDED = (*_RENAMED, *_CHOICES, "option_file_name", "sb")
+_IPOPT_NAMES = (*_HEEDED, *(name for name in _IGNORED.split() if "*" not in name))
+
+
+def has_effect(name: str) -> bool:
+    """Say whether meritlag does what this option of Ipopt's asks."""
+    return name in _HEEDED
 
 
 def from_ipopt(options: Mapping[str, Any]) -> dict[str, Any]:

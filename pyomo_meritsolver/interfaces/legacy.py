@@ -62,6 +62,9 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         super()._presolve(**{key: kwds[key] for key in kwds if key not in _FILE_KEYWORDS})
         self._block = args[0]
 
+    def _options(self) -> Any:
+        return self.options
+
     def _apply_solver(self) -> Any:
         start = time.perf_counter()
         block, self._block = self._block, None
@@ -69,8 +72,9 @@ class LegacyMeritlag(SolverMixin, OptSolver):
             streams = [sys.stdout] if self._tee else []
             if self._log_file is not None:
                 streams.append(files.enter_context(open(self._log_file, "w", encoding="utf-8")))
+            options = self._options()
             outcome = self._session.solve(
-                block, self.options, always_scale=False, time_limit=self._timelimit, streams=streams
+                block, options, always_scale=False, time_limit=self._timelimit, streams=streams
             )
         self._log = outcome.log
         self._finished = block, outcome, time.perf_counter() - start
@@ -124,6 +128,15 @@ class LegacyMeritlag(SolverMixin, OptSolver):
                 if re.match(wanted, suffix):
                     return True
         return False
+
+
+class LegacyIpopt(LegacyMeritlag):
+    """What `register_as_ipopt` puts in Ipopt's place."""
+
+    def _options(self) -> Any:
+        from pyomo_meritsolver.interfaces.settings import with_default_file
+
+        return with_default_file(self.options, new_interface=False)
 
 
 def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:

@@ -106,11 +106,13 @@ class Session:
         start = time.perf_counter()
         self.latest = None
         seconds = seconds_allowed(time_limit)
-        run = self.prepare(block, Settings(options, always_scale))
+        settings = Settings(options, always_scale)
+        run = self.prepare(block, settings)
         remaining = max(0.0, seconds - (time.perf_counter() - start))
         if remaining < run.options.max_wall_time:
             run.options = replace(run.options, max_wall_time=remaining)
         log, result = _Log(streams), None
+        log.write(settings.notes)
         if not run.contradiction:
             run.translation.solver._output_files.clear()  # Ipopt's executable starts it anew too
             scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)

@@ -2,17 +2,40 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from pyomo.common.config import Bool
 
-from meritlag.options.fields import Options
-from meritlag.options.ipopt_names import from_mixed
+from meritlag.options.files import DEFAULT_FILE, FILE_OPTION
+from meritlag.options.sources import gather
+
+logger = logging.getLogger("pyomo.solvers")
 
 RELAX = "relax_integrality"
+
+
+def with_default_file(given: Mapping[str, Any], new_interface: bool) -> dict[str, Any]:
+    """Return the options of a solver that goes by Ipopt's name, and so reads `ipopt.opt`.
+
+    Ipopt never sees that file when Pyomo writes one of its own: the legacy interface does for
+    options that start with OF_, and the new one for those that Ipopt's command line lacks.
+    """
+    if new_interface:
+        from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
+
+        replaced = any(name not in ipopt_command_line_options for name in given)
+    else:
+        replaced = any(str(name).startswith("OF_") for name in given)
+    if given.get(FILE_OPTION) is not None:
+        return dict(given)
+    if replaced and os.path.exists(DEFAULT_FILE):
+        logger.warning("%s is not read: Ipopt would get Pyomo's own option file.", DEFAULT_FILE)
+    return dict(given) if replaced else {**given, FILE_OPTION: DEFAULT_FILE}
 
 
 def seconds_allowed(time_limit: Any) -> float:
@@ -33,14 +56,13 @@ class Settings:
             for name, value in given.items()
             if value is not None and name != "solver"
         }
+        self.options, chosen, named, self.notes = gather(named, file_wins=True, callers_own=[RELAX])
         relax = named.get(RELAX, False)
         try:
             self.relax_integrality = Bool(relax)
         except (TypeError, ValueError):
             raise ValueError(f"Option {RELAX!r} must be True or False, not {relax!r}.") from None
-        own = from_mixed(named, callers_own=[RELAX])
-        self.options = Options(**own)
-        self.cold_start = "warm_start" in own and not self.options.warm_start
+        self.cold_start = "warm_start" in chosen and not self.options.warm_start
         """Whether a warm start was ruled out, rather than just not asked for."""
         method = str(named.get("nlp_scaling_method")).lower()
         self.scale_by_suffix = always_scale or method == "user-scaling"
