@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.linalg.arrays import Vector, clip, largest, norm_inf
+from meritlag.linalg.arrays import Vector, largest, norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.scaled import Model
 from meritlag.model.wording import plain
@@ -94,7 +94,7 @@ def _draw_landscape(
 ) -> None:
     """Sample within the bounds only. What is outside them, or undefined, stays grey."""
     ax.set_facecolor("0.8")
-    box = clip(view, model.lower[:2, None], model.upper[:2, None])
+    box = np.clip(view, model.lower[:2, None], model.upper[:2, None])
     if not (box[:, 0] < box[:, 1]).all():
         return
     across, up = (np.linspace(low, high, SAMPLES) for low, high in box)

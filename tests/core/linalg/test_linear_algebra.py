@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import null_space
 
-from meritlag.linalg.arrays import LONGEST_BLAS_DOT, dot
 from meritlag.linalg.factorizations import DenseLdl, PivotedLdl, StaticLdl
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.kkt_matrix import KktMatrix
@@ -106,8 +105,3 @@ def test_projected_cg_solves_or_finds_negative_curvature(seed, convex):
         direction = outcome.negative[:n]
         assert direction @ matrix[:n, :n] @ direction < 0
         assert jacobian @ direction == pytest.approx(0, abs=1e-9)
-
-
-@pytest.mark.parametrize("size", [0, 3, LONGEST_BLAS_DOT + 1])
-def test_dot_at_every_length(size):
-    assert dot(np.arange(float(size)), np.ones(size)) == size * (size - 1) / 2
