@@ -19,6 +19,7 @@ _OUTPUTS = {
         ("nlp_grad_f", "grad_f_x"),
         ("nlp_jac_g", "jac_g_x"),
     ],
+    "nlp_values": [("nlp_f", "f"), ("nlp_g", "g")],
     "nlp_hess_product": [("nlp_hess_l", "hess_gamma_x_x times a vector")],
     "nlp_grad_p": [("nlp_grad", "grad_gamma_p")],
 }

@@ -63,6 +63,16 @@ class NlpFunctions:
         return ca.Function("nlp_first_order", inputs, outputs)
 
     @cached_property
+    def values(self) -> ca.Function:
+        """(x, p) -> (f, g), the very numbers that `first_order` gives."""
+        if self._from_graph("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g"):
+            x, p, f, g = self._graph
+            return self._lean("nlp_values", [x, p], [f, g])
+        inputs = self._symbols()[:2]
+        outputs = [ca.densify(self._call(name, inputs)[0]) for name in ("nlp_f", "nlp_g")]
+        return ca.Function("nlp_values", inputs, outputs)
+
+    @cached_property
     def hessian(self) -> ca.Function:
         """(x, p, lam_f, lam_g) -> the upper triangle of the Lagrangian's Hessian."""
         if self._from_graph("nlp_hess_l"):

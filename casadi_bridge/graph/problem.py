@@ -18,6 +18,11 @@ from casadi_bridge.settings import Settings
 from meritlag import Problem
 from meritlag.linalg.arrays import Indices, Vector
 
+# Derivatives are dear from this many times the operations of the values, and from this many
+# operations: below it they cost less than the interpreter's second call.
+DEAR_RATIO = 3
+DEAR_OPERATIONS = 5000
+
 
 class GraphProblem(Problem):
     """Evaluates a problem, in any form that `nlpsol` takes, and its exact sparse derivatives.
@@ -49,6 +54,14 @@ class GraphProblem(Problem):
         self._first_order.run()
         f, g, gradient, jacobian = self._first_order.outputs
         return f.item(), g, gradient, jacobian
+
+    def values(self, x: Vector) -> tuple[float, Vector] | None:
+        if self._values is None:
+            return None
+        self._x[:] = x
+        self._values.run()
+        f, g = self._values.outputs
+        return f.item(), g
 
     def hessian_pattern(self) -> tuple[Indices, Indices] | None:
         if not self.has_second_derivatives():
@@ -90,6 +103,19 @@ class GraphProblem(Problem):
 
     def row_name(self, index: int) -> str:
         return self.name_row(index) if self.name_row else super().row_name(index)
+
+    @cached_property
+    def _values(self) -> BufferedFunction | None:
+        oracle, first_order = self.functions.oracle, self.functions.first_order
+        if oracle.class_name() == first_order.class_name() == "SXFunction":
+            cheap = max(DEAR_OPERATIONS, DEAR_RATIO * oracle.n_instructions())
+            if first_order.n_instructions() < cheap:
+                return None
+        try:
+            return self._bind("nlp_g", self.functions.values)
+        except RuntimeError as error:  # a library may hold the derivatives alone
+            raise_if_interrupt(error)
+            return None
 
     @cached_property
     def _hessian(self) -> BufferedFunction:

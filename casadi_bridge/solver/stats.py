@@ -13,8 +13,8 @@ _ITERATION_COLUMNS = (
     *("obj", "inf_pr", "inf_du", "mu", "d_norm"),
     *("regularization_size", "alpha_pr", "alpha_du"),
 )
-# One evaluation serves all four; its time is booked once, under the last.
-_FIRST_ORDER = ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g")
+# One evaluation serves several functions; its time is booked once, under the last.
+_SERVED = {"nlp_g": ("nlp_f", "nlp_g"), "nlp_jac_g": ("nlp_f", "nlp_g", "nlp_grad_f", "nlp_jac_g")}
 
 
 def progress(point: Iterate) -> dict[str, Any]:
@@ -69,7 +69,7 @@ class SolveRecord:
         wall = dict.fromkeys(calls, 0.0)
         for name, count, seconds in self.usage:
             wall[name] += seconds
-            for counted in _FIRST_ORDER if name in _FIRST_ORDER else (name,):
+            for counted in _SERVED.get(name, (name,)):
                 calls[counted] += count
         # Reading the CPU clock costs more than many an evaluation, so it is read once per solve.
         busy = self.cpu_seconds / self.wall_seconds if self.wall_seconds else 1.0

@@ -73,3 +73,21 @@ def test_truncated_steps_need_no_hessian(monkeypatch):
     monkeypatch.setattr(NlpFunctions, "hessian", None)
     solver = quiet_solver(disc(), {"meritlag.step": "truncated"})
     close(solver(p=[3, 4], ubg=1)["x"], [0.6, 0.8])
+
+
+@pytest.mark.parametrize("own_rows", [False, True])
+def test_values_come_alone_from_an_mx_graph(own_rows):
+    x = ca.MX.sym("x", 2)
+    nlp = {"x": x, "f": x[0] ** 2 * x[1], "g": x[1] ** 3}
+    cache = {"nlp_g": quiet_solver(nlp).get_function("nlp_g")} if own_rows else {}
+    problem = GraphProblem(nlp, Settings(cache=cache))
+    f, g = problem.values(np.array([2.0, 3.0]))
+    assert (f, *g) == (12.0, 27.0)
+    assert {name: each.calls for name, each in problem.evaluators if each.calls} == {"nlp_g": 1}
+
+
+@pytest.mark.parametrize(("n", "dear"), [(3, False), (60, True)])
+def test_values_come_alone_from_an_sx_graph_only_if_derivatives_are_dear(n, dear):
+    x = ca.SX.sym("x", n)
+    problem = GraphProblem({"x": x, "f": x[0], "g": ca.sin(x * ca.sumsqr(x))})
+    assert (problem.values(np.ones(n)) is not None) == dear
