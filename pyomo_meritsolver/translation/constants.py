@@ -44,6 +44,8 @@ class Constants:
         self.values: list[float] = []
         self.undefined: dict[int, str] = {}
         """Why each slot that holds NaN does so."""
+        self.missing: set[int] = set()
+        """Those of them that lack a number, where the others leave a function's domain."""
         self._literals: dict[float, int] = {}
         self._results: dict[tuple[str | External, tuple[int, ...]], int] = {}
         self._sources: dict[int, Any] = {}
@@ -58,6 +60,7 @@ class Constants:
             slot = self._literals[value] = self._append(value)
             if math.isnan(value):
                 self.undefined[slot] = f"it holds {given!r} in place of a number"
+                self.missing.add(slot)
         return slot
 
     def read(self, source: Any) -> int:
@@ -66,6 +69,7 @@ class Constants:
         self._sources[slot] = source
         if math.isnan(self.values[slot]):
             self.undefined[slot] = f"{name_of(source)} has no numeric value"
+            self.missing.add(slot)
         return slot
 
     def apply(self, op: str | External, *args: int) -> int:
@@ -79,7 +83,15 @@ class Constants:
                 inherited = (self.undefined[arg] for arg in args if arg in self.undefined)
                 own = f"{op}({', '.join(map(str, operands))}) is undefined"
                 self.undefined[slot] = next(inherited, own)
+                if not self.missing.isdisjoint(args):
+                    self.missing.add(slot)
         return slot
+
+    def in_branch(self, slot: int) -> int:
+        """Return the constant for a branch that may never be taken, where NaN is no error yet."""
+        if slot not in self.undefined or slot in self.missing:
+            return slot
+        return self._append(math.nan)
 
     def can_change(self, slot: int) -> bool:
         return slot in self._sources or slot in self._formulas

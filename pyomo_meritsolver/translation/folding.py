@@ -205,6 +205,8 @@ class Folder:
         test, then, otherwise = args
         if isinstance(test, int) and test not in self.constants.undefined:
             return otherwise if self._is(test, 0) else then
+        if isinstance(test, Node):
+            args = [arg if isinstance(arg, Node) else self.constants.in_branch(arg) for arg in args]
         return self._make("choice", args)
 
     def _external(self, node: Any, args: list[Folded]) -> Folded:

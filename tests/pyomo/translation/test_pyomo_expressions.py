@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pyomo.core.expr import differentiate
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo_derivatives import Translated, check_translation, model_with, slope
-from pyomo_support import near, solve, values
+from pyomo_support import legacy_solver, near, solve, values
 
 
 def named(m, expression):
@@ -132,6 +132,30 @@ def test_a_branch_not_taken_hides_its_nan_from_every_derivative():
     inner = pyo.Expr_if(x >= 0, root * y, x**2) - pyo.Expr_if(x >= 1, 1 / root, y**3)
     m.cost = pyo.Objective(expr=pyo.sin(inner) * y)
     check_translation(m)
+
+
+@pytest.mark.parametrize("branch", [lambda x, p: x / p, lambda x, p: x + pyo.log(p)])
+def test_a_branch_not_taken_may_be_undefined_by_its_parameters(branch):
+    m, solver = model_with([1.0]), legacy_solver()
+    x = m.x[0]
+    m.rate = pyo.Param(initialize=0, mutable=True)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(x >= -1, (x - 2) ** 2, branch(x, m.rate)))
+    solver.solve(m)
+    assert x.value == near(2)
+    translated = Translated(m)
+    assert np.isnan(translated.first(np.array([-3.0]))[0][0])
+    m.rate, x.value = 1, -3
+    x.setlb(-4)
+    solver.solve(m)
+    assert x.value == near(-4)
+
+
+def test_a_parameter_without_a_value_is_named_in_any_branch():
+    m = model_with([1.0])
+    m.rate = pyo.Param(mutable=True)
+    m.cost = pyo.Objective(expr=pyo.Expr_if(m.x[0] >= -1, m.x[0] ** 2, m.x[0] / m.rate))
+    with pytest.raises(ValueError, match="rate has no numeric value"):
+        Translated(m)
 
 
 def test_a_recurrence_used_at_every_step_is_translated_in_linear_size():
