@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
+from casadi_bridge.graph.affine_rows import affine_rows
 from casadi_bridge.graph.buffered import BufferedFunction
 from casadi_bridge.graph.jacobian import entries
 from casadi_bridge.graph.oracle import expressions, is_symbolic
@@ -16,8 +17,10 @@ from meritlag.linalg.arrays import Indices, Vector
 
 Point = TypeVar("Point", bound=Iterate)
 
-# Relative to the terms of a row: far above rounding, far below any step in it.
-ON_THE_LINE = 1e-9
+# The rounding error of a row's value, relative to its terms.
+ROUNDING = 4 * np.finfo(float).eps
+# A bound is in doubt if cancellation has made its error this many times that of a plain number.
+CANCELLATION = 16
 
 
 @dataclass
@@ -29,7 +32,8 @@ class MovedRows:
     rows: Indices
     variables: Indices
     slopes: Vector
-    offsets: Vector
+    in_doubt: bool
+    """Whether rounding leaves one of the bounds uncertain."""
     tightest: list[tuple[float, Indices]]
     """For each side, the sign of its multipliers and which of these rows set a bound."""
 
@@ -42,12 +46,6 @@ class MovedRows:
             lam_g[self.rows[held]] = point.lam_x[variables] / self.slopes[held]
             lam_x[variables] = 0.0
         return replace(point, lam_x=lam_x, lam_g=lam_g)
-
-    def holds_at(self, point: Iterate) -> bool:
-        """Say whether the rows are on their lines. To CasADi, x + floor(x) looks linear too."""
-        term = self.slopes * point.x[self.variables]
-        size = 1 + np.abs(term) + np.abs(self.offsets)
-        return bool(np.all(np.abs(point.g[self.rows] - term - self.offsets) <= ON_THE_LINE * size))
 
 
 class SimpleBounds:
@@ -62,7 +60,8 @@ class SimpleBounds:
         self._p = np.zeros(line.nnz_in(0))
         self._line = BufferedFunction(line, [self._p])
 
-    def move(self, given: dict[str, Any]) -> MovedRows:
+    def move(self, given: dict[str, Any], lenient: bool = False) -> MovedRows:
+        """With `lenient`, a bound in doubt gives way as far as rounding may have moved it."""
         inputs = {name: values.copy() for name, values in given.items()}
         self._p[:] = inputs["p"]
         try:
@@ -70,8 +69,9 @@ class SimpleBounds:
             slopes, offsets = self._line.outputs
         except RuntimeError:  # the solver will meet the same fault, and report it
             slopes = offsets = np.zeros(self._rows.size)
-        lower, upper = self._as_bounds(inputs["lbg"], inputs["ubg"], slopes, offsets)
-        usable = (slopes != 0) & np.isfinite(slopes) & (lower < np.inf) & (upper > -np.inf)
+        (lower, upper), doubts, usable = self._as_bounds(given, slopes, offsets)
+        if lenient:
+            lower, upper = lower - doubts[0], upper + doubts[1]
 
         # Rows that contradict each other stay rows, for the solver to judge and to name.
         lbx, ubx, variables = given["lbx"].copy(), given["ubx"].copy(), self._variables
@@ -90,15 +90,23 @@ class SimpleBounds:
         inputs["lbg"][rows], inputs["ubg"][rows] = -np.inf, np.inf
         np.add.at(inputs["lam_x0"], variables, slopes * inputs["lam_g0"][rows])
         inputs["lam_g0"][rows] = 0.0
-        return MovedRows(inputs, rows, variables, slopes, offsets[chosen], tightest)
+        return MovedRows(inputs, rows, variables, slopes, bool(doubts[:, chosen].any()), tightest)
 
-    def _as_bounds(self, lbg: Vector, ubg: Vector, slopes: Vector, offsets: Vector) -> Vector:
-        limits = np.array([lbg[self._rows], ubg[self._rows]])
-        limits[0, limits[0] <= self._options.nlp_lower_bound_inf] = -np.inf
-        limits[1, limits[1] >= self._options.nlp_upper_bound_inf] = np.inf
+    def _as_bounds(self, given: dict[str, Any], slopes: Vector, offsets: Vector) -> tuple[Any, ...]:
+        """Return both bounds of each row, the doubt in them, and whether they say what it says."""
+        least, most = self._options.nlp_lower_bound_inf, self._options.nlp_upper_bound_inf
+        limits = np.array([given["lbg"][self._rows], given["ubg"][self._rows]])
+        absent = np.array([limits[0] <= least, limits[1] >= most])
+        limits = np.where(absent, [[-np.inf], [np.inf]], limits)
         with np.errstate(all="ignore"):
             ends = (limits - offsets) / slopes
-        return np.where(slopes > 0, ends, ends[::-1])
+            reach = np.abs(offsets / slopes)
+            doubts = np.where(reach > CANCELLATION * np.abs(ends), ROUNDING * reach, 0.0)
+        # The solver would take a bound beyond its infinity for none.
+        faithful = (absent | ((least < ends) & (ends < most))).all(axis=0)
+        usable = faithful & (slopes != 0) & np.isfinite(slopes) & np.isfinite(offsets)
+        ends, doubts = (np.where(slopes > 0, pair, pair[::-1]) for pair in (ends, doubts))
+        return ends, doubts, usable & (limits[0] <= limits[1])
 
 
 def find_simple_bounds(
@@ -112,18 +120,10 @@ def find_simple_bounds(
     if not (is_symbolic(oracle) and single.any()):
         return None
     x, p, _, g = expressions(oracle)
-    chosen = np.flatnonzero(single)
-    chosen = chosen[~np.array(ca.which_depends(_pick(g, chosen), x, 2, True), dtype=bool)]
-    if not chosen.size:
+    found = affine_rows(x, p, g, np.flatnonzero(single))
+    if found is None:
         return None
-    values = _pick(g, chosen)
-    slopes = ca.jtimes(values, x, type(x).ones(x.shape))
-    at = ca.Function("at", [x, p], [ca.densify(slopes), ca.densify(values)])
-    line = ca.Function("line", [p], at.call([type(x).zeros(x.shape), p], True, False))
+    chosen, line = found
     variable = np.zeros(single.size, dtype=np.intp)
     variable[rows] = columns
     return SimpleBounds(chosen, variable[chosen], line, options)
-
-
-def _pick(g: Any, rows: Indices) -> Any:
-    return ca.vec(g)[rows.tolist()]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import linecache
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -13,9 +11,11 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.errors import InputError
+from casadi_bridge.opti.source_lines import describe
+from casadi_bridge.settings import SOLVER_NAME
 from casadi_bridge.solver.function import SolverFunction
-
-_LONGEST_QUOTE = 70
+from meritlag.options.fields import OPTION_NAMES
+from meritlag.options.ipopt_names import from_mixed
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,11 @@ class Scales:
         return {"x": x, "p": p, "f": f / self.objective, "g": g}
 
 
-def build_solver(baked: Any, opts: Mapping[str, Any]) -> SolverFunction:
-    """Return a solver for an `OptiAdvanced` that is baked and that nobody changes afterwards."""
+def build_solver(baked: Any, opts: Mapping[str, Any], mixed: Mapping[str, Any]) -> SolverFunction:
+    """Return a solver for an `OptiAdvanced` that is baked and that nobody changes afterwards.
+
+    `opts` are options of `nlpsol`, and `mixed` holds the solver's own and Ipopt's side by side.
+    """
     if any(baked.get_meta_con(row).type == ca.OPTI_PSD for row in baked.constraints()):
         raise InputError(
             "Psd constraints not implemented yet. For an inequality between the entries of "
@@ -51,11 +54,23 @@ def build_solver(baked: Any, opts: Mapping[str, Any]) -> SolverFunction:
         )
     domains = [baked.get_meta(symbol).domain for symbol in baked.active_symvar(ca.OPTI_VAR)]
     discrete = [ca.OPTI_DOMAIN_INTEGER in domains]
-    opts = {"detect_simple_bounds": True, "discrete": discrete, **opts}
+    opts = {"detect_simple_bounds": True, "discrete": discrete, **_sorted_in(opts, mixed)}
     solver = SolverFunction("solver", Scales.of(baked).nlp(baked), opts)
-    solver._runner.problem.name_variable = partial(_name, "x", baked.x_lookup, baked.get_meta)
-    solver._runner.problem.name_row = partial(_name, "g", baked.g_lookup, baked.get_meta_con)
+    solver._runner.problem.name_variable = partial(describe, "x", baked.x_lookup, baked.get_meta)
+    solver._runner.problem.name_row = partial(describe, "g", baked.g_lookup, baked.get_meta_con)
     return solver
+
+
+def _sorted_in(opts: Mapping[str, Any], mixed: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        from_mixed(mixed)
+    except ValueError as error:  # a name that neither solver has
+        raise InputError(str(error)) from None
+    merged = dict(opts)
+    for name, value in mixed.items():
+        owner = SOLVER_NAME if name in OPTION_NAMES else "ipopt"
+        merged[owner] = {**merged.get(owner, {}), name: value}
+    return merged
 
 
 def solver_inputs(advanced: Any) -> dict[str, Any]:
@@ -105,17 +120,3 @@ def embed(baked: Any, solver: ca.Function, arguments: list[Any], results: list[A
 
 def _stacked(parts: list[Any]) -> Any:
     return ca.veccat(ca.MX(0, 1), *parts)
-
-
-def _name(vector: str, lookup: Any, get_meta: Any, index: int) -> str:
-    """Return a name such as g[7] (model.py:12: opti.subject_to(x <= 1), entry 2)."""
-    meta = get_meta(lookup(index))
-    details = []
-    frames = meta.extra.get("stacktrace", [])
-    for frame in [frames] if isinstance(frames, dict) else frames[:1]:
-        source = linecache.getline(frame["file"], frame["line"]).strip()[:_LONGEST_QUOTE]
-        place = f"{os.path.basename(frame['file'])}:{frame['line']}"
-        details.append(f"{place}: {source}" if source else place)
-    if meta.stop - meta.start > 1:
-        details.append(f"entry {index - meta.start}")
-    return f"{vector}[{index}]" + (f" ({', '.join(details)})" if details else "")

@@ -17,6 +17,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.opti.model import build_solver, embed, solver_inputs
+from casadi_bridge.opti.source_lines import frames_up_to_the_user
 from casadi_bridge.settings import SOLVER_NAME, options_for
 from casadi_bridge.solver.function import SolverFunction, solver_names
 from casadi_bridge.solver.stats import SolveRecord
@@ -32,6 +33,8 @@ class _Choice:
     """meritlag as the solver of one Opti."""
 
     opts: dict[str, Any]
+    mixed: dict[str, Any]
+    """The third argument of `solver("meritlag", ...)`: its own options and Ipopt's."""
     solver: SolverFunction | None = None
     record: SolveRecord | None = None
 
@@ -58,7 +61,7 @@ class OptiMethods:
         plugin_options: Mapping[str, Any] | None = None,
         solver_options: Mapping[str, Any] | None = None,
     ) -> None:
-        """Choose the solver, with options as for `nlpsol` and then the solver's own."""
+        """Choose the solver, with options as for `nlpsol` and then its own or Ipopt's."""
         if solver not in solver_names:
             _NATIVE["solver"](self, solver, plugin_options or {}, solver_options or {})
             if self._meritlag and self._iterate_hook:
@@ -66,12 +69,21 @@ class OptiMethods:
             self._meritlag = None
             return
         opts = options_for(solver, plugin_options or {})
-        if solver_options:
+        mixed = dict(solver_options or {}) if solver == SOLVER_NAME else {}
+        if solver_options and not mixed:
             opts[solver] = {**opts.get(solver, {}), **solver_options}
-        if not (self._meritlag and _same(self._meritlag.opts, opts)):
+        choice = self._meritlag
+        if not (choice and _same(choice.opts, opts) and _same(choice.mixed, mixed)):
             _NATIVE["solver"](self, SOLVER_NAME)
             _NATIVE["callback_class"](self)  # without a native solver it would crash CasADi
-            self._meritlag = _Choice(opts)
+            self._meritlag = _Choice(opts, mixed)
+
+    def variable(self: Any, *args: Any) -> ca.MX:
+        """Create a decision variable, as CasADi does."""
+        symbol = self._variable(*args)
+        # CasADi notes only the direct caller, which may be a library's wrapper.
+        self.update_user_dict(symbol, {"stacktrace": frames_up_to_the_user(sys._getframe(1))})
+        return symbol
 
     def callback_class(self: Any, *hook: Any) -> None:
         self._iterate_hook = hook[0] if hook else None
@@ -139,7 +151,8 @@ class OptiMethods:
             signature = (*lists, *signature[1:])
         arguments, results = ([ca.MX(v) for v in values] for values in signature[:2])
         baked = ca.OptiAdvanced(self).baked_copy()
-        outputs = embed(baked, build_solver(baked, self._meritlag.opts), arguments, results)
+        solver = build_solver(baked, self._meritlag.opts, self._meritlag.mixed)
+        outputs = embed(baked, solver, arguments, results)
         return ca.Function(name, arguments, outputs, *signature[2:])
 
     def copy(self: Any) -> Any:
@@ -229,7 +242,7 @@ def _solve(opti: Any, accept_limit: bool) -> OptiSol:
     if shared.problem_dirty():
         shared.bake()
     if shared.solver_dirty() or choice.solver is None:
-        choice.solver = build_solver(shared.baked_copy(), choice.opts)
+        choice.solver = build_solver(shared.baked_copy(), choice.opts, choice.mixed)
         shared.mark_solver_dirty(False)
     inputs, runner, count = solver_inputs(shared), choice.solver._runner, itertools.count()
 

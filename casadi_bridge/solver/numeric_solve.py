@@ -14,7 +14,7 @@ import numpy as np
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.graph.eval_warnings import EvalWarnings
 from casadi_bridge.graph.problem import GraphProblem
-from casadi_bridge.graph.simple_bounds import find_simple_bounds
+from casadi_bridge.graph.simple_bounds import MovedRows, find_simple_bounds
 from casadi_bridge.settings import Settings
 from casadi_bridge.solver.stats import SolveRecord, progress
 from casadi_bridge.solver.watchers import TimedWatcher, Watcher, function_watcher
@@ -63,7 +63,9 @@ class Runner:
             self._warnings.count = 0
             for _, evaluator in self.problem.evaluators:
                 evaluator.calls, evaluator.seconds = 0, 0.0
-            result = self._solve_with_bounds(inputs, timed) or self._solve(inputs, timed)
+            result = (self._solve_with_bounds if self._simple_bounds else self._solve)(
+                inputs, timed
+            )
             result = _blame_parameters(result, inputs["p"])
             self._fill(lam_p, result)
             usage = [(name, e.calls, e.seconds) for name, e in self.problem.evaluators]
@@ -101,13 +103,17 @@ class Runner:
         except ValueError as error:
             raise InputError(f"Ill-posed problem detected: {error}") from error
 
-    def _solve_with_bounds(self, inputs: dict[str, Any], watcher: Watcher | None) -> Result | None:
-        """Solve with the simple rows as bounds; None if there are none, or one was not linear."""
-        if not self._simple_bounds:
-            return None
+    def _solve_with_bounds(self, inputs: dict[str, Any], watcher: Watcher | None) -> Result:
+        def solve(moved: MovedRows) -> Result:
+            watch = watcher and (lambda at: watcher(moved.restore(at)))
+            return moved.restore(self._solve(moved.inputs, watch))
+
+        assert self._simple_bounds
         moved = self._simple_bounds.move(inputs)
-        result = self._solve(moved.inputs, watcher and (lambda at: watcher(moved.restore(at))))
-        return None if result.success and not moved.holds_at(result) else moved.restore(result)
+        result = solve(moved)
+        if result.status is Status.INFEASIBLE and moved.in_doubt:
+            return solve(self._simple_bounds.move(inputs, lenient=True))
+        return result
 
     def _fill(self, lam_p: Vector | None, point: Iterate) -> None:
         if lam_p is not None:

@@ -44,10 +44,11 @@ def run_sweep(job: Job, cases: Iterable[Any], executor: futures.Executor | None)
     """Return one result per case, in order, with a progress bar if stderr is a terminal."""
     from tqdm import tqdm  # here, so that a script without sweeps does not pay for the import
 
+    if executor is not None and hasattr(executor, "get_executor"):
+        executor = executor.get_executor()  # a Dask client, whose own futures are another kind
     if not (executor is None or callable(getattr(executor, "submit", None))):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor or None, not {executor!r}."
-        )
+        kinds = "a concurrent.futures.Executor, a Dask Client or None"
+        raise TypeError(f"executor must be {kinds}, not {executor!r}.")
     cases = list(cases)
     length = min(LONGEST_CHAIN, math.isqrt(len(cases)) + 1)
     chains = [range(len(cases))[start : start + length] for start in range(0, len(cases), length)]

@@ -167,7 +167,7 @@ def test_dask_worker_dies_in_mid_sweep(tmp_path):
         distributed.LocalCluster(**layout, dashboard_address="127.0.0.1:0") as cluster,
         distributed.Client(cluster) as client,
     ):
-        outcomes = sweep(solver, cases, client.get_executor())
+        outcomes = sweep(solver, cases, client)
     assert os.path.exists(grave)
     assert np.array_equal(points(outcomes), points(sweep(solver, CASES)))
 
