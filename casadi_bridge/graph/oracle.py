@@ -73,8 +73,8 @@ def _common_type(nlp: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _copy(kind: Any, value: Any) -> Any:
-    # Unary plus copies too. The constructor tries each of its overloads first, which is slow.
-    return +value if type(value) is kind else kind(value)
+    # Unary plus copies too, where CasADi has it. The constructor tries each overload, slowly.
+    return +value if type(value) is kind and hasattr(kind, "__pos__") else kind(value)
 
 
 def _check(oracle: ca.Function) -> None:

@@ -59,6 +59,14 @@ class SimpleBounds:
         self._rows, self._variables, self._options = rows, variables, options
         self._p = np.zeros(line.nnz_in(0))
         self._line = BufferedFunction(line, [self._p])
+        self._latest: MovedRows | None = None
+
+    def rows_that_bound(self, variable: int) -> list[int]:
+        """Return the rows that set this variable's bounds in the latest solve."""
+        if (moved := self._latest) is None:
+            return []
+        tight = np.concatenate([which for _, which in moved.tightest])
+        return np.unique(moved.rows[tight[moved.variables[tight] == variable]]).tolist()
 
     def move(self, given: dict[str, Any], lenient: bool = False) -> MovedRows:
         """With `lenient`, a bound in doubt gives way as far as rounding may have moved it."""
@@ -90,7 +98,9 @@ class SimpleBounds:
         inputs["lbg"][rows], inputs["ubg"][rows] = -np.inf, np.inf
         np.add.at(inputs["lam_x0"], variables, slopes * inputs["lam_g0"][rows])
         inputs["lam_g0"][rows] = 0.0
-        return MovedRows(inputs, rows, variables, slopes, bool(doubts[:, chosen].any()), tightest)
+        in_doubt = bool(doubts[:, chosen].any())
+        self._latest = MovedRows(inputs, rows, variables, slopes, in_doubt, tightest)
+        return self._latest
 
     def _as_bounds(self, given: dict[str, Any], slopes: Vector, offsets: Vector) -> tuple[Any, ...]:
         """Return both bounds of each row, the doubt in them, and whether they say what it says."""

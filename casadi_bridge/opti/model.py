@@ -12,10 +12,7 @@ import numpy as np
 
 from casadi_bridge.errors import InputError
 from casadi_bridge.opti.source_lines import describe
-from casadi_bridge.settings import SOLVER_NAME
 from casadi_bridge.solver.function import SolverFunction
-from meritlag.options.fields import OPTION_NAMES
-from meritlag.options.ipopt_names import from_mixed
 
 
 @dataclass(frozen=True)
@@ -42,11 +39,8 @@ class Scales:
         return {"x": x, "p": p, "f": f / self.objective, "g": g}
 
 
-def build_solver(baked: Any, opts: Mapping[str, Any], mixed: Mapping[str, Any]) -> SolverFunction:
-    """Return a solver for an `OptiAdvanced` that is baked and that nobody changes afterwards.
-
-    `opts` are options of `nlpsol`, and `mixed` holds the solver's own and Ipopt's side by side.
-    """
+def build_solver(baked: Any, opts: Mapping[str, Any]) -> SolverFunction:
+    """Return a solver for an `OptiAdvanced` that is baked and that nobody changes afterwards."""
     if any(baked.get_meta_con(row).type == ca.OPTI_PSD for row in baked.constraints()):
         raise InputError(
             "Psd constraints not implemented yet. For an inequality between the entries of "
@@ -54,23 +48,19 @@ def build_solver(baked: Any, opts: Mapping[str, Any], mixed: Mapping[str, Any]) 
         )
     domains = [baked.get_meta(symbol).domain for symbol in baked.active_symvar(ca.OPTI_VAR)]
     discrete = [ca.OPTI_DOMAIN_INTEGER in domains]
-    opts = {"detect_simple_bounds": True, "discrete": discrete, **_sorted_in(opts, mixed)}
+    opts = {"detect_simple_bounds": True, "discrete": discrete, **opts}
     solver = SolverFunction("solver", Scales.of(baked).nlp(baked), opts)
-    solver._runner.problem.name_variable = partial(describe, "x", baked.x_lookup, baked.get_meta)
-    solver._runner.problem.name_row = partial(describe, "g", baked.g_lookup, baked.get_meta_con)
+    runner = solver._runner
+    name_row = partial(describe, "g", baked.g_lookup, baked.get_meta_con)
+    bounding = runner.simple_bounds  # not the runner itself, which would then hold itself
+
+    def name_variable(index: int) -> str:
+        rows = bounding.rows_that_bound(index) if bounding else []
+        notes = [f"limited by {name_row(row)}" for row in rows]
+        return describe("x", baked.x_lookup, baked.get_meta, index, notes)
+
+    runner.problem.name_variable, runner.problem.name_row = name_variable, name_row
     return solver
-
-
-def _sorted_in(opts: Mapping[str, Any], mixed: Mapping[str, Any]) -> dict[str, Any]:
-    try:
-        from_mixed(mixed)
-    except ValueError as error:  # a name that neither solver has
-        raise InputError(str(error)) from None
-    merged = dict(opts)
-    for name, value in mixed.items():
-        owner = SOLVER_NAME if name in OPTION_NAMES else "ipopt"
-        merged[owner] = {**merged.get(owner, {}), name: value}
-    return merged
 
 
 def solver_inputs(advanced: Any) -> dict[str, Any]:

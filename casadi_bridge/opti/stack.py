@@ -33,8 +33,6 @@ class _Choice:
     """meritlag as the solver of one Opti."""
 
     opts: dict[str, Any]
-    mixed: dict[str, Any]
-    """The third argument of `solver("meritlag", ...)`: its own options and Ipopt's."""
     solver: SolverFunction | None = None
     record: SolveRecord | None = None
 
@@ -69,14 +67,12 @@ class OptiMethods:
             self._meritlag = None
             return
         opts = options_for(solver, plugin_options or {})
-        mixed = dict(solver_options or {}) if solver == SOLVER_NAME else {}
-        if solver_options and not mixed:
+        if solver_options:
             opts[solver] = {**opts.get(solver, {}), **solver_options}
-        choice = self._meritlag
-        if not (choice and _same(choice.opts, opts) and _same(choice.mixed, mixed)):
+        if not (self._meritlag and _same(self._meritlag.opts, opts)):
             _NATIVE["solver"](self, SOLVER_NAME)
             _NATIVE["callback_class"](self)  # without a native solver it would crash CasADi
-            self._meritlag = _Choice(opts, mixed)
+            self._meritlag = _Choice(opts)
 
     def variable(self: Any, *args: Any) -> ca.MX:
         """Create a decision variable, as CasADi does."""
@@ -151,8 +147,7 @@ class OptiMethods:
             signature = (*lists, *signature[1:])
         arguments, results = ([ca.MX(v) for v in values] for values in signature[:2])
         baked = ca.OptiAdvanced(self).baked_copy()
-        solver = build_solver(baked, self._meritlag.opts, self._meritlag.mixed)
-        outputs = embed(baked, solver, arguments, results)
+        outputs = embed(baked, build_solver(baked, self._meritlag.opts), arguments, results)
         return ca.Function(name, arguments, outputs, *signature[2:])
 
     def copy(self: Any) -> Any:
@@ -242,7 +237,7 @@ def _solve(opti: Any, accept_limit: bool) -> OptiSol:
     if shared.problem_dirty():
         shared.bake()
     if shared.solver_dirty() or choice.solver is None:
-        choice.solver = build_solver(shared.baked_copy(), choice.opts, choice.mixed)
+        choice.solver = build_solver(shared.baked_copy(), choice.opts)
         shared.mark_solver_dirty(False)
     inputs, runner, count = solver_inputs(shared), choice.solver._runner, itertools.count()
 

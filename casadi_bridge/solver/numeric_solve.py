@@ -42,10 +42,10 @@ class Runner:
             self.solver = Solver(self.problem, self._with_usable_hessian(options))
         except ValueError as error:
             raise InputError(str(error)) from error
-        self._simple_bounds = None
+        self.simple_bounds = None
         if settings.detect_simple_bounds:
             pattern = functions.first_order.sparsity_out(3)
-            self._simple_bounds = find_simple_bounds(functions.oracle, pattern, options)
+            self.simple_bounds = find_simple_bounds(functions.oracle, pattern, options)
         self._has_lam_p = settings.calc_lam_p and self._builds_parameter_gradient()
         self._lock = threading.RLock()
         self._watching: TimedWatcher | None = None
@@ -63,9 +63,7 @@ class Runner:
             self._warnings.count = 0
             for _, evaluator in self.problem.evaluators:
                 evaluator.calls, evaluator.seconds = 0, 0.0
-            result = (self._solve_with_bounds if self._simple_bounds else self._solve)(
-                inputs, timed
-            )
+            result = (self._solve_with_bounds if self.simple_bounds else self._solve)(inputs, timed)
             result = _blame_parameters(result, inputs["p"])
             self._fill(lam_p, result)
             usage = [(name, e.calls, e.seconds) for name, e in self.problem.evaluators]
@@ -108,11 +106,11 @@ class Runner:
             watch = watcher and (lambda at: watcher(moved.restore(at)))
             return moved.restore(self._solve(moved.inputs, watch))
 
-        assert self._simple_bounds
-        moved = self._simple_bounds.move(inputs)
+        assert self.simple_bounds
+        moved = self.simple_bounds.move(inputs)
         result = solve(moved)
         if result.status is Status.INFEASIBLE and moved.in_doubt:
-            return solve(self._simple_bounds.move(inputs, lenient=True))
+            return solve(self.simple_bounds.move(inputs, lenient=True))
         return result
 
     def _fill(self, lam_p: Vector | None, point: Iterate) -> None:

@@ -62,7 +62,7 @@ def test_soft_rows_stay_rows():
 
 
 def detected(solver):
-    bounds = solver._runner._simple_bounds
+    bounds = solver._runner.simple_bounds
     return [] if bounds is None else bounds._rows.tolist()
 
 

@@ -30,7 +30,17 @@ def test_diagnosis_passes_over_an_installed_wrapper(tmp_path):
         opti.solve()
     diagnosis = opti.stats()["diagnosis"]
     assert "ca.exp(width) <= 1" in diagnosis and 'width = kit["unknown"]' in diagnosis
+    assert "width >= 2" in diagnosis
     assert "kit.py" not in diagnosis
+
+
+def test_row_that_a_package_made_is_put_down_to_the_solve():
+    opti = casadi_bridge.Opti()
+    own_line = {"file": "/lib/site-packages/kit/shooting.py", "line": 3, "name": "link"}
+    opti.subject_to(opti.variable() ** 2 == -1, {"stacktrace": [own_line]})
+    opti.solver("meritlag", {"print_time": False}, {"print_level": 0})
+    with pytest.raises(RuntimeError, match=r"opti.solve\(\), made by kit.shooting"):
+        opti.solve()
 
 
 def hill(own):
