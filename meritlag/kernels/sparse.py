@@ -61,6 +61,9 @@ class Pattern:
     def __reduce__(self) -> Any:
         return Pattern, (self.rows, self.columns, self.shape)
 
+    def __setstate__(self, state: Any) -> None:
+        """Let a released pickle of a `Solver` open, which then discards its patterns."""
+
     @cython.cfunc
     def _add(self, side: cython.int, values: Any, v: Any, out: Any) -> Any:
         """Add the product to `out`, or to zeros. Side 1 takes the transpose."""

@@ -125,7 +125,8 @@ def test_functions_are_those_of_ipopt():
 )
 def test_own_derivatives_are_evaluated(option, name, through_cache, capsys):
     function = quiet_solver(disc()).get_function(name)
-    own = function.wrap_as_needed("own", {"print_in": True})
+    inputs = [ca.MX.sym(label, function.sparsity_in(label)) for label in function.name_in()]
+    own = ca.Function("own", inputs, function.call(inputs), {"print_in": True})
     solver = quiet_solver(disc(), {"cache": {name: own}} if through_cache else {option: own})
     check_disc(solver)
     assert "Function own" in capsys.readouterr().out
