@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import deque
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import casadi as ca
@@ -16,19 +17,28 @@ from meritlag import Result
 
 INPUT_NAMES: list[str] = ca.nlpsol_in()
 OUTPUT_NAMES: list[str] = ca.nlpsol_out()
-_LAM_P, _MARKER = 5, 6
+_POSITIONS = range(len(INPUT_NAMES))
+_MARKER = len(OUTPUT_NAMES)
+_FLOAT = np.dtype(float)
 
 # Enough for the derivative of a `map` over a batch to find each of its solves again.
 SOLVES_KEPT_FOR_DERIVATIVES = 64
 
 
-class DirectCall(threading.local):
+class DirectCall:
     """What goes around CasADi when Python calls the solver itself."""
 
-    arrays: dict[str, Any] | None = None
-    """Inputs in NumPy's form, which CasADi converts slowly. None outside a direct call."""
-    error: BaseException | None = None
-    """CasADi would print it and change its type."""
+    __slots__ = ("arrays", "error")
+
+    def __init__(self, arrays: dict[int, bytes]):
+        self.arrays = arrays
+        """The inputs that came as NumPy arrays, by position: CasADi converts those slowly."""
+        self.error: BaseException | None = None
+        """CasADi would print it and change its type."""
+
+
+class _Thread(threading.local):
+    direct: DirectCall | None = None
 
 
 class SolveCallback(ca.Callback):
@@ -41,14 +51,18 @@ class SolveCallback(ca.Callback):
     def __init__(self, runner: Runner):
         super().__init__()
         self.runner = runner
-        self.direct = DirectCall()
-        self._sizes = [shape.nnz() for shape in runner.input_shapes]
-        self._flat_shapes = {
-            name: (shape.nnz(),)
-            for name, shape in zip(INPUT_NAMES, runner.input_shapes, strict=True)
-            if name != "p" or shape.is_empty() or (shape.is_dense() and shape.is_vector())
+        self.thread = _Thread()
+        sizes = [shape.nnz() for shape in runner.input_shapes]
+        self._zeros = [bytes(8 * size) for size in sizes]
+        spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
+        self._spans = list(zip(INPUT_NAMES, spans, strict=True))
+        self._ready = {
+            (name, shape): position
+            for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
+            if name != "p" or _is_flat(runner.input_shapes[position])
+            for shape in ((size,), (size, 1))
         }
-        self._recent: deque[tuple[list[bytes], Result]] = deque(maxlen=1)
+        self._recent: deque[tuple[bytes, Result]] = deque(maxlen=1)
         self.construct(f"solve_{runner.name}", {})
 
     def get_n_in(self) -> int:
@@ -67,26 +81,30 @@ class SolveCallback(ca.Callback):
         return True
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
-        direct = self.direct
-        if direct.arrays is None:
+        direct = self.thread.direct
+        if direct is None:
             self._solve(arguments, results)
         elif direct.error is None:  # extra columns repeat the call
             try:
-                pairs = zip(INPUT_NAMES, arguments, strict=True)
-                self._solve([direct.arrays.get(name, given) for name, given in pairs], results)
+                if direct.arrays:
+                    arguments = map(direct.arrays.get, _POSITIONS, arguments)
+                self._solve(arguments, results)
             except BaseException as error:
                 direct.error = error
         return 0
 
-    def ready_arrays(self, inputs: dict[str, Any]) -> dict[str, Any]:
-        """Return the memory of those inputs that need no conversion."""
-        return {
-            name: value.tobytes()
-            for name, value in inputs.items()
-            if type(value) is np.ndarray
-            and value.shape == self._flat_shapes.get(name)
-            and value.dtype == np.float64
-        }
+    def split(self, inputs: dict[str, Any]) -> tuple[dict[int, bytes], dict[str, Any]]:
+        """Return the memory of those inputs that need no conversion, and the other inputs."""
+        arrays, rest = {}, {}
+        for name, value in inputs.items():
+            kind = type(value)
+            if kind is np.ndarray and value.dtype == _FLOAT and (name, value.shape) in self._ready:
+                arrays[self._ready[name, value.shape]] = value.tobytes()
+            elif kind is ca.DM or _is_numeric(value):
+                rest[name] = value
+            else:  # a symbolic call, which needs every input in its graph
+                return {}, inputs
+        return arrays, rest
 
     def has_forward(self, count: int) -> bool:
         return True
@@ -116,19 +134,33 @@ class SolveCallback(ca.Callback):
 
     def _solve(self, arguments: Any, results: Any) -> None:
         """CasADi passes None for an input that is zero and for an output that nobody reads."""
-        raw = [
-            bytes(memory or 8 * size) for memory, size in zip(arguments, self._sizes, strict=True)
-        ]
-        inputs = {name: np.frombuffer(data) for name, data in zip(INPUT_NAMES, raw, strict=True)}
-        lam_p = np.frombuffer(results[_LAM_P]) if results[_LAM_P] else None
+        given = zip(arguments, self._zeros, strict=False)
+        raw = b"".join([memory or zeros for memory, zeros in given])
+        block = np.frombuffer(raw)
+        inputs = {name: block[span] for name, span in self._spans}
+        x, f, g, lam_x, lam_g, lam_p, marker = results
+        lam_p = np.frombuffer(lam_p) if lam_p else None
         at = None
-        if results[_MARKER]:
-            np.frombuffer(results[_MARKER])[:] = 0.0
+        if marker:
+            np.frombuffer(marker)[:] = 0.0
             at = next((result for key, result in list(self._recent)[::-1] if key == raw), None)
         if at is None or not self.runner.revisit(at, inputs["p"], lam_p):
             at = self.runner.solve(inputs, lam_p).result
             self._recent.append((raw, at))
-        values: Any = (at.x, at.f, at.g, at.lam_x, at.lam_g)
-        for memory, value in zip(results, values, strict=False):
+        if f:
+            f.cast("d")[0] = at.f
+        for memory, values in ((x, at.x), (g, at.g), (lam_x, at.lam_x), (lam_g, at.lam_g)):
             if memory:
-                np.frombuffer(memory)[:] = value
+                memory[:] = values.tobytes()
+
+
+def _is_flat(shape: ca.Sparsity) -> bool:
+    return shape.is_empty() or (shape.is_dense() and shape.is_vector())
+
+
+def _is_numeric(value: Any) -> bool:
+    if type(value) is list:
+        return set(map(type, value)) <= {int, float}
+    if type(value) is np.ndarray:
+        return value.dtype != object
+    return isinstance(value, int | float | ca.DM)

@@ -7,19 +7,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from _meritlag_stored import Stored
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.graph.signatures import SIGNATURES
 from casadi_bridge.settings import SOLVER_NAME, nested, options_for, read_options
-from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES, SolveCallback
+from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES, DirectCall, SolveCallback
 from casadi_bridge.solver.lifetime import Lease
 from casadi_bridge.solver.numeric_solve import Runner
 from casadi_bridge.solver.stats import SolveRecord
 from meritlag import Result, Solver
 
 native_nlpsol = ca.nlpsol
+_native_call = ca.Function.call
 
 solver_names = {SOLVER_NAME}
 """The names that mean this solver; `install` adds its alias."""
@@ -49,12 +49,14 @@ class SolverFunction(Stored, ca.Function):
         self._recipe: dict[str, Any] = {"name": name, "nlp": source, "opts": nested(opts)}
         self._lease = Lease(self, callback)
 
+    def __call__(self, *args: Any, **inputs: Any) -> Any:
+        if args:
+            return super().__call__(*args, **inputs)
+        return self._call_directly(*self._callback.split(inputs))
+
     def call(self, *args: Any) -> Any:
         if len(args) == 1 and type(args[0]) is dict:
-            arrays = self._callback.ready_arrays(args[0])
-            rest = {name: value for name, value in args[0].items() if name not in arrays}
-            if arrays and all(map(_is_numeric, rest.values())):
-                return self._call_directly(arrays, rest)
+            return self._call_directly(*self._callback.split(args[0]))
         return self._call_directly({}, *args)
 
     def stats(self, mem: int = 0) -> dict[str, Any]:
@@ -119,18 +121,18 @@ class SolverFunction(Stored, ca.Function):
     def __deepcopy__(self, memo: Any = None) -> SolverFunction:
         return self.__copy__()
 
-    def _call_directly(self, arrays: dict[str, Any], *args: Any) -> Any:
-        direct = self._callback.direct
-        direct.arrays = arrays
+    def _call_directly(self, arrays: dict[int, bytes], *args: Any) -> Any:
+        thread = self._callback.thread
+        direct = thread.direct = DirectCall(arrays)
         try:
-            outputs = super().call(*args)
+            outputs = _native_call(self, *args)
         except RuntimeError as error:
             raise_if_interrupt(error)
             raise
         finally:
-            noted, direct.error, direct.arrays = direct.error, None, None
-        if noted:
-            raise noted
+            thread.direct = None
+        if direct.error:
+            raise direct.error
         return outputs
 
     def _core_solver(self) -> Solver | None:
@@ -155,11 +157,3 @@ class SolverFunction(Stored, ca.Function):
         if record is None:
             raise RuntimeError(f"No stats available: '{self.name()}' has not finished a solve.")
         return record
-
-
-def _is_numeric(value: Any) -> bool:
-    if type(value) is list:
-        return set(map(type, value)) <= {int, float}
-    if type(value) is np.ndarray:
-        return value.dtype != object
-    return isinstance(value, int | float | ca.DM)

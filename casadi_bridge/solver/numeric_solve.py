@@ -64,7 +64,8 @@ class Runner:
             for _, evaluator in self.problem.evaluators:
                 evaluator.calls, evaluator.seconds = 0, 0.0
             result = (self._solve_with_bounds if self.simple_bounds else self._solve)(inputs, timed)
-            result = _blame_parameters(result, inputs["p"])
+            if result.status is Status.EVALUATION_ERROR:
+                result = _blame_parameters(result, inputs["p"])
             self._fill(lam_p, result)
             usage = [(name, e.calls, e.seconds) for name, e in self.problem.evaluators]
             if timed:
@@ -144,7 +145,7 @@ class Runner:
 
 def _blame_parameters(result: Result, p: Vector) -> Result:
     """Name a NaN in p, which the solver's own diagnosis never sees."""
-    if result.status is not Status.EVALUATION_ERROR or not np.isnan(p).any():
+    if not np.isnan(p).any():
         return result
     cause = f"The parameter p[{np.isnan(p).argmax()}] is nan. Check its value first."
     return replace(result, diagnosis=f"{cause}\n{result.diagnosis}")

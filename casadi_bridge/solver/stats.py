@@ -8,6 +8,7 @@ from typing import Any
 from casadi_bridge.graph.signatures import SIGNATURES
 from casadi_bridge.settings import Settings
 from meritlag import Iterate, Result
+from meritlag.result import Record
 
 _ITERATION_COLUMNS = (
     *("obj", "inf_pr", "inf_du", "mu", "d_norm"),
@@ -19,10 +20,8 @@ _SERVED = {"nlp_g": ("nlp_f", "nlp_g"), "nlp_jac_g": ("nlp_f", "nlp_g", "nlp_gra
 
 def progress(point: Iterate) -> dict[str, Any]:
     """Return the keys of `stats` that exist while a solve runs."""
-    columns = {
-        column: [float(getattr(record, column)) for record in point.history]
-        for column in _ITERATION_COLUMNS
-    }
+    every = dict(zip(Record._fields, zip(*point.history, strict=True), strict=False))
+    columns = {name: list(map(float, every.get(name, ()))) for name in _ITERATION_COLUMNS}
     return {"iter_count": len(point.history) - 1, "iterations": columns}
 
 

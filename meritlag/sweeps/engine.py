@@ -130,7 +130,8 @@ class _Dispatcher:
     def __init__(self, job: Job, cases: list[Any], executor: futures.Executor):
         self._job, self._cases, self._executor = job, cases, executor
         self._load_job: Callable[[], Job]
-        if isinstance(executor, futures.ThreadPoolExecutor):
+        self._shares_memory = isinstance(executor, futures.ThreadPoolExecutor)
+        if self._shares_memory:
             self._key, self._load_job = uuid.uuid4().hex, partial(copy.deepcopy, job)
         else:
             try:
@@ -159,12 +160,15 @@ class _Dispatcher:
 
     def _fill(self) -> None:
         # Two tasks a worker keep it from idling; the spare ones find workers not yet heard from.
-        while self._waiting and len(self._running) < 2 * len(self._workers) + 2:
+        spare = max(2, os.cpu_count() or 1) if self._shares_memory else 2
+        while self._waiting and len(self._running) < 2 * len(self._workers) + spare:
             self._submit(self._waiting.popleft(), None)
 
     def _submit(self, chain: range, job_for: object) -> None:
         cases = [self._cases[i] for i in chain]
-        task = _Task(self._key, self._load_job if job_for else None, cases, uuid.uuid4().hex)
+        # A thread gets the job for nothing, and would idle while it asked.
+        load_job = self._load_job if job_for or self._shares_memory else None
+        task = _Task(self._key, load_job, cases, uuid.uuid4().hex)
         try:
             future = self._executor.submit(_work, task)
         except Exception as error:

@@ -182,3 +182,22 @@ def test_ctrl_c_in_the_model():
     with pytest.raises(RuntimeError, match=r"KeyboardInterrupt$"):
         ca.Function("outer", [x], [solver(x0=x)["x"]])(0)
     close(solved(solver)["x"], 1, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        lambda v: np.array(v).reshape(2, 1),
+        lambda v: np.array(v).reshape(1, 2),
+        lambda v: np.array(v, dtype=">f8"),
+        lambda v: np.array(v, dtype=np.float32),
+        lambda v: np.array(v, dtype=int),
+        lambda v: np.array(v[::-1])[::-1],
+        ca.DM,
+        list,
+    ],
+)
+def test_every_form_of_a_vector_gives_the_same_answer(form):
+    outputs = solved(quiet_solver(disc()), p=form([3.0, 4.0]), x0=ca.DM([0, 1]), ubg=1)
+    close(outputs["x"], [0.6, 0.8])
