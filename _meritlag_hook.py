@@ -6,6 +6,9 @@ interpreter. For that reason it imports only `sys`, and writes its annotations a
 
 import sys
 
+# The environment variable that stands for a call of `register_as_ipopt`.
+SWITCH = "MERITLAG_AS_IPOPT"
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
@@ -37,7 +40,12 @@ class _Loader:
         # Only now: importlib.util.find_spec() alone must not use the hook up.
         sys.meta_path = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]
         try:
-            import pyomo_meritsolver  # noqa: F401
+            import os
+
+            import pyomo_meritsolver
+
+            if os.environ.get(SWITCH) == "1":
+                pyomo_meritsolver.register_as_ipopt()
         except Exception as error:  # Pyomo must stay usable with its other solvers.
             print(f"meritlag could not register with Pyomo: {error!r}", file=sys.stderr)
 

@@ -25,6 +25,10 @@ HOMES = {
     "SolverFunction": "casadi_bridge.solver.function:SolverFunction",
     "LegacyMeritlag": "pyomo_meritsolver:LegacyMeritlag",
     "Meritlag": "pyomo_meritsolver:Meritlag",
+    "WrappedMeritlag": "pyomo_meritsolver.interfaces.contrib:WrappedMeritlag",
+    "IPOPT": "pyomo_meritsolver.switch.aliases:IPOPT",
+    "Ipopt": "pyomo_meritsolver.switch.aliases:Ipopt",
+    "WrappedIpopt": "pyomo_meritsolver.switch.aliases:WrappedIpopt",
 }
 
 

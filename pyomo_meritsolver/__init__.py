@@ -6,7 +6,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as _NewFactory
 from pyomo.opt import SolverFactory as _LegacyFactory
 
 from pyomo_meritsolver.interfaces.contrib import Meritlag
-from pyomo_meritsolver.interfaces.legacy import LegacyIpopt as _LegacyIpopt
+from pyomo_meritsolver.interfaces.contrib import WrappedMeritlag as _WrappedMeritlag
 from pyomo_meritsolver.interfaces.legacy import LegacyMeritlag
 from pyomo_meritsolver.interfaces.solver_base import DOC as _DOC
 from pyomo_meritsolver.interfaces.solver_base import NAME as _NAME
@@ -18,14 +18,18 @@ if TYPE_CHECKING:
 __all__ = ["LegacyMeritlag", "Meritlag", "register_as_ipopt", "sweep"]
 
 _LegacyFactory.register(_NAME, doc=_DOC)(LegacyMeritlag)
-_NewFactory.register(_NAME, legacy_name=f"{_NAME}_v2", doc=_DOC)(Meritlag)
+_NewFactory.register(_NAME, legacy_name=f"{_NAME}_v2", doc=_DOC)(Meritlag, _WrappedMeritlag)
 
 
 def register_as_ipopt() -> None:
-    """Make `SolverFactory('ipopt')` give meritlag, for tools that take no other name."""
+    """Make every request for Ipopt in Pyomo, IDAES and WaterTAP give meritlag from now on."""
     import pyomo.environ  # noqa: F401  # It registers the real one, so it must come first.
 
-    _LegacyFactory.register("ipopt", doc=_DOC)(_LegacyIpopt)
+    from pyomo_meritsolver.switch.aliases import take_ipopts_names
+    from pyomo_meritsolver.switch.pynumero import stand_in_for_asl
+
+    take_ipopts_names()
+    stand_in_for_asl()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.timing import HierarchicalTimer
-from pyomo.contrib.solver.common.base import Availability, SolverBase
-from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, get_infeasible_results
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.contrib.solver.solvers.ipopt import IpoptConfig
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_meritsolver.interfaces.solver_base import NAME, SolverMixin
@@ -26,12 +26,20 @@ if TYPE_CHECKING:
 class Meritlag(SolverMixin, SolverBase):
     """Options go in `solver_options`, under meritlag's names or Ipopt's."""
 
-    CONFIG = SolverConfig()
+    CONFIG = IpoptConfig()
+    _loads_after_errors = False
 
     def available(self) -> Any:
         return Availability.FullLicense
 
     def solve(self, model: Any, **kwds: Any) -> Any:
+        with self._session.lock:
+            return self._solve(model, kwds)
+
+    def _options(self, config: Any) -> Any:
+        return config.solver_options.value()
+
+    def _solve(self, model: Any, kwds: dict[str, Any]) -> Any:
         timestamp, start = datetime.now(timezone.utc), time.perf_counter()
         config = self.config(value=kwds, preserve_implicit=True)
         timer = config.timer or HierarchicalTimer()
@@ -39,8 +47,8 @@ class Meritlag(SolverMixin, SolverBase):
         try:
             outcome = self._session.solve(
                 model,
-                config.solver_options.value(),
-                always_scale=True,
+                self._options(config),
+                always_scale=config.writer_config.scale_model,
                 time_limit=config.time_limit,
                 streams=config.tee,
             )
@@ -52,7 +60,9 @@ class Meritlag(SolverMixin, SolverBase):
         else:
             results = self._results(model, config, outcome)
         results.solver_log = outcome.log
-        results.extra_info.message = outcome.message
+        results.extra_info.message = results.extra_info.solver_message = outcome.message
+        results.extra_info.iteration_count = outcome.result.iterations if outcome.result else 0
+        results.extra_info.return_code = 0
         results.timing_info.timer = timer
         results.timing_info.start_timestamp = timestamp
         results.timing_info.wall_time = time.perf_counter() - start
@@ -78,9 +88,8 @@ class Meritlag(SolverMixin, SolverBase):
         results.solver_name = self.name
         results.solver_version = self.version()
         results.solver_config = config
-        results.extra_info.iteration_count = result.iterations
         results.termination_condition = outcome.ending.new_condition
-        if outcome.ending.solution_status is None:
+        if outcome.ending.solution_status is None and not self._loads_after_errors:
             results.solution_status = SolutionStatus.noSolution
             results.solution_loader = NoSolutionSolutionLoader(model, outcome.message)
         else:
@@ -95,6 +104,30 @@ class Meritlag(SolverMixin, SolverBase):
         if config.load_solutions:
             results.solution_loader.load_solution()
         return results
+
+
+class WrappedMeritlag(LegacySolverWrapper, Meritlag):
+    """The new interface behind the calls of the legacy one."""
+
+    def solve(self, *args: Any, **kwds: Any) -> Any:
+        with self._session.lock:  # The wrapper keeps the keywords in `config`.
+            return super().solve(*args, **kwds)
+
+    def _map_results(self, model: Any, results: Any) -> Any:
+        legacy, solution = super()._map_results(model, results)
+        legacy.solver.message = results.extra_info.message
+        return legacy, solution
+
+    def _stored(self) -> dict[str, Any]:
+        """Leave out what the wrapper makes anew for each object or call."""
+        fields = super()._stored()
+        for name in ("tee", "report_timing"):
+            fields["config"].pop(name, None)
+        return {name: fields[name] for name in fields if name not in ("options", "_capabilities")}
+
+    def _restore(self, fields: dict[str, Any]) -> None:
+        LegacySolverWrapper.__init__(self, **fields.pop("config"))
+        self.__dict__.update(fields)
 
 
 class _Loader(SolutionLoader):

@@ -35,6 +35,7 @@ _FILE_KEYWORDS = {
     "show_section_timing",
     "skip_trivial_constraints",
     "symbolic_solver_labels",
+    "use_signal_handling",
 }
 
 
@@ -45,6 +46,13 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         super().__init__(**{"type": NAME, "doc": DOC, **kwds})
         self._results_format = ResultsFormat.soln
         self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
+
+    def solve(self, *args: Any, **kwds: Any) -> Any:
+        with self._session.lock:
+            return super().solve(*args, **kwds)
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        """Do nothing: `solve` runs in this process."""
 
     def _stored(self) -> dict[str, Any]:
         """Return the options, and the attributes in which this solver differs from a new one."""
@@ -130,15 +138,6 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         return False
 
 
-class LegacyIpopt(LegacyMeritlag):
-    """What `register_as_ipopt` puts in Ipopt's place."""
-
-    def _options(self) -> Any:
-        from pyomo_meritsolver.interfaces.settings import with_default_file
-
-        return with_default_file(self.options, new_interface=False)
-
-
 def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:
     results = SolverResults()
     ending, translation = outcome.ending, outcome.run.translation
@@ -148,6 +147,7 @@ def _summary(block: Any, outcome: Outcome, seconds: float) -> Any:
     solver.termination_condition = ending.condition
     solver.message = outcome.message
     solver.time = seconds
+    solver.error_rc = 0
     problem.name = block.name
     problem.number_of_variables = len(translation.variables)
     problem.number_of_constraints = len(translation.limited_rows)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base import Constraint
 from pyomo.core.base.var import VarData
 
 from meritlag import Options
@@ -18,7 +19,7 @@ from pyomo_meritsolver.interfaces.scaling import Scaling
 from pyomo_meritsolver.interfaces.settings import Settings
 from pyomo_meritsolver.interfaces.suffixes import Suffixes, require
 from pyomo_meritsolver.translation import refusals
-from pyomo_meritsolver.translation.names import names_of
+from pyomo_meritsolver.translation.names import name_of, names_of
 from pyomo_meritsolver.translation.problem import TermProblem
 from pyomo_meritsolver.translation.structure import Translation
 
@@ -28,7 +29,7 @@ logger = logging.getLogger("pyomo.solvers")
 FIXED_TOLERANCE = 1e-8
 
 
-def _bounds(variables: list[Any]) -> Vector:
+def bounds_of(variables: list[Any]) -> Vector:
     """Return the lower and the upper bounds, one above the other."""
     pairs: list[float] = []
     known = None
@@ -48,17 +49,18 @@ def _bounds(variables: list[Any]) -> Vector:
     return np.array(pairs, dtype=float).reshape(-1, 2).T
 
 
-def _values(variables: list[Any]) -> Vector:
+def values_of(variables: list[Any]) -> Vector:
     return np.array([variable.value or 0.0 for variable in variables], dtype=float)
 
 
 def _widened(limits: Vector, options: Options) -> Vector:
-    """Return the limits with the huge ones infinite, which scaling could make look finite."""
+    """Return the limits with the huge ones infinite, unless both are huge on the same side."""
     lower, upper = limits
+    least, most = options.nlp_lower_bound_inf, options.nlp_upper_bound_inf
     return np.array(
         [
-            np.where(lower <= options.nlp_lower_bound_inf, -math.inf, lower),
-            np.where(upper >= options.nlp_upper_bound_inf, math.inf, upper),
+            np.where((lower <= least) & (upper > least), -math.inf, lower),
+            np.where((upper >= most) & (lower < most), math.inf, upper),
         ]
     )
 
@@ -71,7 +73,7 @@ def _uncrossed(limits: Vector) -> Vector:
 
 
 def _warn_of_fixed_outside_bounds(fixed: list[Any]) -> None:
-    (lower, upper), values = _bounds(fixed), _values(fixed)
+    (lower, upper), values = bounds_of(fixed), values_of(fixed)
     outside = np.flatnonzero(
         (values < lower - FIXED_TOLERANCE) | (values > upper + FIXED_TOLERANCE)
     )
@@ -86,7 +88,7 @@ class Run:
     """The arguments for `Solver.solve`, read from the model as it is now."""
 
     def __init__(self, block: Any, translation: Translation, settings: Settings):
-        self.translation = translation
+        self.block, self.translation = block, translation
         variables, options = translation.variables, settings.options
         if not settings.relax_integrality:
             refusals.check_continuous(variables)
@@ -96,7 +98,7 @@ class Run:
 
         suffixes = Suffixes(block)
         self.scaling = scale = Scaling(translation, suffixes if settings.scale_by_suffix else None)
-        bounds, limits = _bounds(variables), _uncrossed(translation.row_limits())
+        bounds, limits = bounds_of(variables), _uncrossed(translation.row_limits())
         omega, constant_omega = self._omega(suffixes, options)
         self.contradiction = explain(
             crossed("bound", variables, bounds),
@@ -106,13 +108,22 @@ class Run:
         """Why no point can be feasible, if that is plain without a solve. Else empty."""
 
         # The penalty violation² / (2 omega) is in the model's units, and scales as the objective.
-        omega = omega * scale.rows**2 / abs(scale.objective)
-        self.options = replace(options, omega=tuple(omega) if omega.any() else 0.0)
-        lbx, ubx = _widened(bounds, options) * scale.variables
-        lbg, ubg = _widened(limits, options) * scale.rows
+        scaled = omega * scale.rows**2 / abs(scale.objective)
+        # What is huge is settled here, in the model's units: scaling must not change the answer.
+        self.options = replace(
+            options,
+            omega=tuple(scaled) if omega.any() else 0.0,
+            nlp_lower_bound_inf=-math.inf,
+            nlp_upper_bound_inf=math.inf,
+        )
+        self.omega, self._bounds = omega, bounds
+        self.limits = _widened(np.concatenate((bounds, limits), axis=1), options)
+        """Those of the variables and then the rows, in the model's units."""
+        lbx, ubx = self.limits[:, : len(variables)] * scale.variables
+        lbg, ubg = self.limits[:, len(variables) :] * scale.rows
         row_scales = np.concatenate(([scale.objective], scale.rows))
         self.inputs: dict[str, Any] = {
-            "x0": _values(variables) * scale.variables,
+            "x0": values_of(variables) * scale.variables,
             "p": TermProblem.parameters(translation.constants.values, row_scales, scale.variables),
             "lbx": lbx,
             "ubx": ubx,
@@ -126,6 +137,30 @@ class Run:
         if options.warm_start:
             sides = (suffixes.read(name, variables, 0.0) for name in ("ipopt_zL_in", "ipopt_zU_in"))
             self.inputs["lam_x0"] = -sum(sides) * scale.objective / scale.variables
+
+    @property
+    def sense(self) -> float:
+        """The solver minimises the objective times this sign."""
+        return math.copysign(1.0, self.scaling.objective * self.options.obj_scaling_factor)
+
+    def change_since(self) -> str:
+        """Say what is no longer as this run read it, apart from the start. Else return nothing."""
+        translation, constants = self.translation, self.translation.constants
+        objective = refusals.only_objective(self.block)
+        constraints = list(self.block.component_data_objects(Constraint, active=True))
+        same_structure = translation.refresh(objective, constraints)
+        now = np.array(constants.values)
+        then = self.inputs["p"][: now.size]
+        for slot in np.flatnonzero((now != then) & ~(np.isnan(now) & np.isnan(then))).tolist():
+            if slot in constants._sources:
+                return f"{name_of(constants._sources[slot])} was {then[slot]} and is {now[slot]}"
+        if not same_structure:
+            return "a constraint, an expression or the objective differs, or what is fixed"
+        if objective is not None and int(objective.sense) * self.scaling.objective < 0:
+            return f"{name_of(objective)} has the other sense"
+        for index in np.flatnonzero((bounds_of(translation.variables) != self._bounds).any(axis=0)):
+            return f"{name_of(translation.variables[index])} has other bounds"
+        return ""
 
     def _omega(self, suffixes: Suffixes, options: Options) -> list[Vector]:
         """Return omega for the solver's rows and for the constant rows."""

@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 import io
+import threading
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TextIO
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
+from pyomo.common.errors import ApplicationError
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Constraint
 
 from meritlag import Result
 from meritlag.linalg.arrays import Vector
 from meritlag.run.log import write_text
+from meritlag.sensitivity.point import NoSensitivity
 from pyomo_meritsolver.interfaces.endings import CONTRADICTION, Ending, ending_of, message_of
 from pyomo_meritsolver.interfaces.model_solve import Run
 from pyomo_meritsolver.interfaces.settings import Settings, seconds_allowed
+from pyomo_meritsolver.interfaces.timings import timed
 from pyomo_meritsolver.translation import refusals
 from pyomo_meritsolver.translation.structure import Translation
+
+if TYPE_CHECKING:
+    from pyomo_meritsolver.sensitivity.analysis import Analysis
+
+
+class BadOption(ValueError, ApplicationError):
+    """Scripts catch the second kind, which is what an option that Ipopt refuses raises."""
 
 
 class _Log(io.StringIO):
@@ -62,13 +74,30 @@ class Outcome:
         """Return the same slopes for the variables' bounds, by the name of their suffix."""
         assert self.result is not None
         slopes = 0.0 - self.result.lam_x
-        sense = self.run.scaling.objective * self.run.options.obj_scaling_factor
-        at_lower = np.sign(sense) * slopes > 0
+        at_lower = self.run.sense * slopes > 0
         return {
             "rc": slopes,
             "ipopt_zL_out": np.where(at_lower, slopes, 0.0),
             "ipopt_zU_out": np.where(at_lower, 0.0, slopes),
         }
+
+    def analysis(self) -> Analysis:
+        """Return the sensitivities of the solution, or raise to say why there are none."""
+        if self.result is None or not self.result.success:
+            raise NoSensitivity(
+                f"Sensitivities need a solution, but the solve failed. {self.message}"
+            )
+        if change := self.run.change_since():
+            raise NoSensitivity(f"The model has changed since the solve: {change}. Solve it again.")
+        return self._analysis
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        from pyomo_meritsolver.sensitivity.analysis import Analysis  # Most scripts never ask.
+
+        run = self.run
+        assert self.result is not None
+        return Analysis(run.block, run.translation, self.result, run.limits, run.sense, run.omega)
 
 
 class Session:
@@ -76,7 +105,19 @@ class Session:
 
     def __init__(self, keep: int = 1):
         self._translations: deque[Translation] = deque(maxlen=keep)
-        self.latest: Outcome | None = None
+        self._latest: Outcome | None = None
+        self._by_thread = threading.local()
+        self.lock = threading.RLock()
+        """Held for each call of the solver object, whose buffers serve one at a time."""
+
+    @property
+    def latest(self) -> Outcome | None:
+        """The calling thread's latest solve, or that of any thread if it has made none."""
+        return getattr(self._by_thread, "latest", self._latest)
+
+    @latest.setter
+    def latest(self, outcome: Outcome | None) -> None:
+        self._latest = self._by_thread.latest = outcome
 
     def prepare(self, block: Any, settings: Settings) -> Run:
         # Translating makes millions of objects and no cycles; collecting would double its time.
@@ -106,7 +147,10 @@ class Session:
         start = time.perf_counter()
         self.latest = None
         seconds = seconds_allowed(time_limit)
-        settings = Settings(options, always_scale)
+        try:
+            settings = Settings(options, always_scale)
+        except ValueError as error:
+            raise BadOption(str(error)) from None
         run = self.prepare(block, settings)
         remaining = max(0.0, seconds - (time.perf_counter() - start))
         if remaining < run.options.max_wall_time:
@@ -115,7 +159,8 @@ class Session:
         log.write(settings.notes)
         if not run.contradiction:
             run.translation.solver._output_files.clear()  # Ipopt's executable starts it anew too
-            scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)
+            with timed(run.translation.problem, run.options, log):
+                scaled = run.translation.solver.solve(**run.inputs, options=run.options, log=log)
             result = run.scaling.undo(scaled)
         elif run.options.print_level:
             log.write(run.contradiction + "\n")

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.core import base
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import SumExpression
 from pyomo.core.kernel.block import IBlock
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.network import Port
@@ -25,6 +26,7 @@ _UNDERSTOOD = {
     base.Set,
     base.Suffix,
     base.Var,
+    Integral,
     Port,
 }
 _GDP = (
@@ -40,7 +42,7 @@ _ADVICE = {
     "Complementarity": _MPEC,
     "Arc": "Apply the transformation 'network.expand_arcs'.",
     "DerivativeVar": _DAE,
-    "Integral": _DAE,
+    "Integral": f"{_DAE} Declare it after that, if another set stays continuous.",
 }
 
 
@@ -69,9 +71,32 @@ def check_components(block: Any) -> None:
 
 
 def check_discretised(components: Sequence[Any]) -> None:
+    kinds = [getattr(each, "ctype", None) for each in components]
     for ctype in (DerivativeVar, Integral):
-        if found := [each for each in components if getattr(each, "ctype", None) is ctype]:
+        found = [each for each, kind in zip(components, kinds, strict=True) if kind is ctype]
+        if found := [each for each in found if ctype is DerivativeVar or not _spans_mesh(each)]:
             raise _refusal(ctype.__name__, found)
+
+
+def _spans_mesh(integral: Any) -> bool:
+    """An integral that is declared after the discretisation keeps its type, but is a whole sum.
+
+    So does one from before, if other sets are still continuous. It then lacks the new points.
+    """
+    whole = integral.parent_component()
+    mesh = whole.get_continuousset()
+    if "scheme" not in mesh.get_discretization_info():
+        return False
+    members = whole.values() if integral is whole else [integral]
+    return all(
+        _terms(each.expr) == len(mesh) - 1
+        or _terms(each.expr) == _terms(whole._rule(whole.parent_block(), each.index()))
+        for each in members
+    )
+
+
+def _terms(expression: Any) -> int:
+    return expression.nargs() if isinstance(expression, SumExpression) else 1
 
 
 def check_not_complementary(constraints: Sequence[Any]) -> None:

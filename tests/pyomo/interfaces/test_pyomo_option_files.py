@@ -1,8 +1,8 @@
 import pytest
 from pyomo_support import hs71, legacy_solver, new_solver
 
-from pyomo_meritsolver.interfaces.legacy import LegacyIpopt
 from pyomo_meritsolver.interfaces.settings import with_default_file
+from pyomo_meritsolver.switch.aliases import IPOPT
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +28,7 @@ def iterations(solver, **options):
     ],
 )
 def test_the_alias_reads_what_ipopts_executable_would(options, expected):
-    assert iterations(LegacyIpopt(), **options) == expected
+    assert iterations(IPOPT(), **options) == expected
 
 
 def test_the_new_interface_replaces_the_file_for_options_off_the_command_line():

@@ -7,16 +7,7 @@ import pytest
 from pyomo import gdp, mpec
 from pyomo_support import legacy_solver, near, values
 
-import pyomo_meritsolver
-
 HIGHS = "appsi_highs"
-
-
-@pytest.fixture
-def as_ipopt(monkeypatch):
-    for registry in (pyo.SolverFactory._cls, pyo.SolverFactory._doc):
-        monkeypatch.setitem(registry, "ipopt", registry["ipopt"])  # To have it put back.
-    pyomo_meritsolver.register_as_ipopt()
 
 
 def test_multistart_leaves_the_nearest_well_for_the_deepest():

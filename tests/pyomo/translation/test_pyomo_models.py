@@ -168,3 +168,24 @@ def test_each_variable_has_its_own_bounds_whatever_its_neighbour():
     m.floor = -4
     solver.solve(m)
     assert values(*m.x.values()) == near([-4, 0, -4, 2, -4])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_huge_limits_on_one_side_stay(sign):
+    m = pyo.ConcreteModel()
+    m.dose, m.atoms = pyo.Var(initialize=1), pyo.Var(bounds=(sign * 1e20, sign * 1e20))
+    m.carriers = pyo.Constraint(expr=sign * 1e19 * m.dose == sign * 3e19)
+    m.cost = pyo.Objective(expr=(m.dose - 5) ** 2 - sign * m.atoms / 1e20)
+    solve(m)
+    assert values(m.dose, m.atoms) == near([3, sign * 1e20])
+
+
+def test_scaling_does_not_make_a_limit_infinite():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.cap = pyo.Constraint(expr=1e9 * m.x <= 2e9)
+    m.cost = pyo.Objective(expr=(m.x - 5) ** 2)
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.cap] = 1e3
+    solve(m, options={"nlp_scaling_method": "user-scaling", "nlp_upper_bound_inf": 1e10})
+    assert m.x.value == near(2)

@@ -181,3 +181,30 @@ def test_a_name_stays_plain_text():
     with pytest.raises(ValueError, match=r"\{0\}%s") as refusal:
         solve(m)
     assert "\x1b" not in str(refusal.value)
+
+
+def ramp(integral_first=False):
+    """x = a t, whose integral a / 2 the trapezoidal rule gives exactly."""
+    m = pyo.ConcreteModel()
+    m.t, m.other = dae.ContinuousSet(bounds=(0, 1)), dae.ContinuousSet(bounds=(0, 1))
+    m.x, m.a = pyo.Var(m.t), pyo.Var()
+    m.line = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] == m.a * t)
+    if not integral_first:
+        pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=8, wrt=m.t)
+    m.area = dae.Integral(m.t, wrt=m.t, rule=lambda m, t: m.x[t])
+    m.late = dae.Integral(m.t, [2], wrt=m.t, rule=lambda m, t, k: k * m.x[t] if t > 0.8 else 0)
+    m.target = pyo.Constraint(expr=m.area + 0 * m.late[2] == 3)
+    return m
+
+
+def test_integral_declared_after_the_discretisation():
+    m = ramp()
+    pyo.assert_optimal_termination(legacy_solver().solve(m))
+    assert m.a.value == pytest.approx(6)
+
+
+def test_integral_that_a_partial_discretisation_left_behind():
+    m = ramp(integral_first=True)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=8, wrt=m.t)
+    with pytest.raises(ValueError, match="Integral area"):
+        legacy_solver().solve(m)

@@ -1,0 +1,1 @@
+"""Derivatives of a solved model's solution, in its own components, units and sense."""
