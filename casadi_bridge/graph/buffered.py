@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from time import perf_counter
 from typing import Any
@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.errors import raise_if_interrupt
+from casadi_bridge.graph.jacobian import entries
 from meritlag.linalg.arrays import Vector, is_finite
-
-FaultReport = Callable[["BufferedFunction", Exception | None], None]
+from meritlag.tapes import FaultReport
 
 
 class BufferedFunction:
@@ -52,9 +52,11 @@ class BufferedFunction:
         except RuntimeError as error:
             raise_if_interrupt(error)
             if self._on_fault:
-                self._on_fault(self, error)
+                self._on_fault(self.function.name(), error)
             raise
         finally:
             self.seconds += perf_counter() - start
         if self._on_fault and not is_finite(self._block):
-            self._on_fault(self, None)
+            pattern = self.function.sparsity_out
+            outputs = ((values, *entries(pattern(i))) for i, values in enumerate(self.outputs))
+            self._on_fault(self.function.name(), outputs)

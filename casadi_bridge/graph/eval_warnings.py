@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
 
 import numpy as np
 
-from casadi_bridge.graph.buffered import BufferedFunction
-from casadi_bridge.graph.jacobian import entries
+from meritlag.tapes import Output
 
 # A line search can meet the same fault hundreds of times; the first few say it all.
 MOST_PER_SOLVE = 5
@@ -33,24 +33,24 @@ class EvalWarnings:
         self._solver_name = solver_name
         self.count = 0
 
-    def __call__(self, evaluator: BufferedFunction, error: Exception | None) -> None:
+    def __call__(self, function: str, fault: Exception | Iterable[Output]) -> None:
         if self.count >= MOST_PER_SOLVE:
             return
-        outputs = _OUTPUTS.get(evaluator.function.name(), _HESSIAN)
-        if error:
-            text = f"{'/'.join(name for name, _ in outputs)} failed: {error}"
+        outputs = _OUTPUTS.get(function, _HESSIAN)
+        if isinstance(fault, Exception):
+            text = f"{'/'.join(name for name, _ in outputs)} failed: {fault}"
         else:
-            text = _first_bad_number(evaluator, outputs)
+            text = _first_bad_number(fault, outputs)
         if text:
             self.count += 1
             last = " Further warnings of this solve are left out." * (self.count == MOST_PER_SOLVE)
             print(f"WARNING: {self._solver_name}:{text}{last}", file=sys.stderr)
 
 
-def _first_bad_number(evaluator: BufferedFunction, outputs: list[tuple[str, str]]) -> str:
-    for i, (values, (function, output)) in enumerate(zip(evaluator.outputs, outputs, strict=True)):
-        for k in np.flatnonzero(~np.isfinite(values))[:1]:
-            rows, columns = entries(evaluator.function.sparsity_out(i))
+def _first_bad_number(outputs: Iterable[Output], names: list[tuple[str, str]]) -> str:
+    for (values, rows, columns), (function, output) in zip(outputs, names, strict=True):
+        bad = np.flatnonzero(~np.isfinite(values))
+        for k in bad[np.lexsort((rows[bad], columns[bad]))[:1]]:
             return (
                 f"{function} failed: {'NaN' if np.isnan(values[k]) else 'Inf'} detected for "
                 f"output {output}, at (row {rows[k]}, col {columns[k]})."

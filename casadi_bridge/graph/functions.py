@@ -45,6 +45,11 @@ class NlpFunctions:
             self._named[name] = function.expand(name, final) if self._expand_each else function
         return self._named[name]
 
+    def are_plain_sx(self) -> bool:
+        """Say whether the model is an SX graph, and no option has a say in how it is evaluated."""
+        plain = self._from_graph(*SIGNATURES) and not self._settings.common_options.get("jit")
+        return plain and self.oracle.class_name() == "SXFunction"
+
     @cached_property
     def first_order(self) -> ca.Function:
         """(x, p) -> (f, g, dense gradient, Jacobian), with shared subexpressions."""

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from casadi_bridge.errors import raise_if_interrupt
-from casadi_bridge.graph.buffered import BufferedFunction, FaultReport
+from casadi_bridge.graph.by_casadi import CasadiProblem
 from casadi_bridge.graph.functions import NlpFunctions
-from casadi_bridge.graph.jacobian import entries
 from casadi_bridge.graph.oracle import make_oracle
+from casadi_bridge.graph.tape import record
 from casadi_bridge.settings import Settings
 from meritlag import Problem
 from meritlag.linalg.arrays import Indices, Vector
-
-# Derivatives are dear from this many times the operations of the values, and from this many
-# operations: below it they cost less than the interpreter's second call.
-DEAR_RATIO = 3
-DEAR_OPERATIONS = 5000
+from meritlag.tapes import PARAMETERS, FaultReport, TapeProblem, X, inputs, new_graph
 
 
 class GraphProblem(Problem):
@@ -37,61 +31,48 @@ class GraphProblem(Problem):
         self, nlp: Any, settings: Settings | None = None, on_fault: FaultReport | None = None
     ):
         settings = settings or Settings()
-        self.functions = NlpFunctions(make_oracle(nlp, settings.oracle_options), settings)
-        self.n, self.m = self.functions.n, self.functions.m
-        self.evaluators: list[tuple[str, BufferedFunction]] = []
-        """Those built so far, each with the name under which `stats()` counts it."""
-        self._on_fault = on_fault
-        self._x, self._v, self._lam = np.zeros(self.n), np.zeros(self.n), np.zeros(self.m)
-        self._p, self._weight = np.zeros(self.functions.oracle.nnz_in(1)), np.ones(1)
-        self._first_order = self._bind("nlp_jac_g", self.functions.first_order)
+        self.functions = functions = NlpFunctions(
+            make_oracle(nlp, settings.oracle_options), settings
+        )
+        self.n, self.m, self._parameters = functions.n, functions.m, functions.oracle.nnz_in(1)
+        self._inner = _in_kernels(functions, on_fault) or CasadiProblem(functions, on_fault)
+        self.evaluators = self._inner.evaluators
+        """Those built so far, each with the name under which `stats()` counts its `calls`."""
 
     def jacobian_pattern(self) -> tuple[Indices, Indices]:
-        return entries(self._first_order.function.sparsity_out(3))
+        return self._inner.jacobian_pattern()
 
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
-        self._x[:] = x
-        self._first_order.run()
-        f, g, gradient, jacobian = self._first_order.outputs
-        return f.item(), g, gradient, jacobian
+        return self._inner.evaluate(x)
 
     def values(self, x: Vector) -> tuple[float, Vector] | None:
-        if self._values is None:
-            return None
-        self._x[:] = x
-        self._values.run()
-        f, g = self._values.outputs
-        return f.item(), g
+        return self._inner.values(x)
 
     def hessian_pattern(self) -> tuple[Indices, Indices] | None:
-        if not self.has_second_derivatives():
-            return None
-        return entries(self._hessian.function.sparsity_out(0))
+        return self._inner.hessian_pattern() if self.has_second_derivatives() else None
 
     def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:
-        return self._weighted(self._hessian, x, weight, lam)
+        return self._inner.hessian(x, weight, lam)
 
     def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
-        self._v[:] = v
-        return self._weighted(self._hessian_product, x, weight, lam)
+        return self._inner.hessian_product(x, weight, lam, v)
 
     def has_second_derivatives(self, as_product: bool = False) -> bool:
-        """Build the Hessian, or its product with a vector, and say whether CasADi could."""
-        try:
-            _ = self._hessian_product if as_product else self._hessian
-        except RuntimeError as error:
-            raise_if_interrupt(error)
-            return False
-        return True
+        """Say whether there is a Hessian, or its product with a vector. CasADi has to try."""
+        return self._inner.has_second_derivatives(as_product)
+
+    def has_parameter_multipliers(self) -> bool:
+        """Say whether there is a lam_p: a model can be differentiable in x alone."""
+        return self._parameters > 0 and self._inner.has_parameter_gradient()
 
     def parameter_multipliers(self, x: Vector, lam: Vector) -> Vector:
         """Return lam_p, which is minus the gradient of f + lam'g in p."""
-        return -self._weighted(self._parameter_gradient, x, 1.0, lam)
+        return -self._inner.parameter_gradient(x, lam)
 
     def set_parameters(self, p: Vector) -> None:
-        if np.size(p) != self._p.size:
-            raise ValueError(f"p has {np.size(p)} entries, but the problem has {self._p.size}.")
-        self._p[:] = p
+        if np.size(p) != self._parameters:
+            raise ValueError(f"p has {np.size(p)} entries, but the problem has {self._parameters}.")
+        self._inner.set_parameters(p)
 
     def variable_name(self, index: int) -> str:
         if self.name_variable:
@@ -104,45 +85,14 @@ class GraphProblem(Problem):
     def row_name(self, index: int) -> str:
         return self.name_row(index) if self.name_row else super().row_name(index)
 
-    @cached_property
-    def _values(self) -> BufferedFunction | None:
-        oracle, first_order = self.functions.oracle, self.functions.first_order
-        if oracle.class_name() == first_order.class_name() == "SXFunction":
-            cheap = max(DEAR_OPERATIONS, DEAR_RATIO * oracle.n_instructions())
-            if first_order.n_instructions() < cheap:
-                return None
-        try:
-            return self._bind("nlp_g", self.functions.values)
-        except RuntimeError as error:  # a library may hold the derivatives alone
-            raise_if_interrupt(error)
-            return None
 
-    @cached_property
-    def _hessian(self) -> BufferedFunction:
-        return self._bind("nlp_hess_l", self.functions.hessian)
-
-    @cached_property
-    def _hessian_product(self) -> BufferedFunction:
-        return self._bind("nlp_hess_l", self.functions.hessian_product)
-
-    @cached_property
-    def _parameter_gradient(self) -> BufferedFunction:
-        return self._bind("nlp_grad", self.functions.parameter_gradient)
-
-    def _bind(self, counted_as: str, function: ca.Function) -> BufferedFunction:
-        inputs = (self._x, self._p, self._weight, self._lam, self._v)[: function.n_in()]
-        evaluator = BufferedFunction(function, inputs, self._on_fault)
-        self.evaluators.append((counted_as, evaluator))
-        return evaluator
-
-    def _weighted(
-        self, function: BufferedFunction, x: Vector, weight: float, lam: Vector
-    ) -> Vector:
-        self._x[:] = x
-        self._weight[0] = weight
-        self._lam[:] = lam
-        function.run()
-        return function.outputs[0]
+def _in_kernels(functions: NlpFunctions, on_fault: FaultReport | None) -> TapeProblem | None:
+    """Return the problem as a graph of the kernels, unless it must stay with CasADi."""
+    if not functions.are_plain_sx():
+        return None
+    graph = new_graph(functions.n, functions.m, functions.oracle.nnz_in(1))
+    outputs = record(functions.oracle, graph, [inputs(graph, X), inputs(graph, PARAMETERS)])
+    return None if outputs is None else TapeProblem(graph, outputs, on_fault)
 
 
 def _symbol_name(oracle: ca.Function, index: int) -> str | None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from casadi_bridge.graph.affine_rows import affine_rows
 from casadi_bridge.graph.buffered import BufferedFunction
-from casadi_bridge.graph.jacobian import entries
 from casadi_bridge.graph.oracle import expressions, is_symbolic
 from meritlag import Iterate, Options
 from meritlag.linalg.arrays import Indices, Vector
@@ -120,11 +119,11 @@ class SimpleBounds:
 
 
 def find_simple_bounds(
-    oracle: ca.Function, pattern: ca.Sparsity, options: Options
+    oracle: ca.Function, pattern: tuple[Indices, Indices], options: Options
 ) -> SimpleBounds | None:
     """Look among the rows of a Jacobian's pattern; those that `omega` makes soft are no bounds."""
-    rows, columns = entries(pattern)
-    single = np.bincount(rows, minlength=pattern.size1()) == 1
+    rows, columns = pattern
+    single = np.bincount(rows, minlength=oracle.nnz_out(1)) == 1
     if np.size(options.omega) in (1, single.size):
         single &= np.asarray(options.omega) == 0
     if not (is_symbolic(oracle) and single.any()):

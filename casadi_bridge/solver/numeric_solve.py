@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from casadi_bridge.errors import InputError, raise_if_interrupt
+from casadi_bridge.errors import InputError
 from casadi_bridge.graph.eval_warnings import EvalWarnings
 from casadi_bridge.graph.problem import GraphProblem
 from casadi_bridge.graph.simple_bounds import MovedRows, find_simple_bounds
@@ -44,9 +44,10 @@ class Runner:
             raise InputError(str(error)) from error
         self.simple_bounds = None
         if settings.detect_simple_bounds:
-            pattern = functions.first_order.sparsity_out(3)
+            pattern = self.problem.jacobian_pattern()
             self.simple_bounds = find_simple_bounds(functions.oracle, pattern, options)
-        self._has_lam_p = settings.calc_lam_p and self._builds_parameter_gradient()
+        wants_lam_p = settings.calc_lam_p and not settings.no_nlp_grad
+        self._has_lam_p = wants_lam_p and self.problem.has_parameter_multipliers()
         self._lock = threading.RLock()
         self._watching: TimedWatcher | None = None
         self.latest: SolveRecord | None = None
@@ -130,17 +131,6 @@ class Runner:
             note = "the model has no second derivatives, so L-BFGS stands in."
             write_text(sys.stdout, f"{self.name}: {note}\n")
         return replace(options, hessian="lbfgs", step="direct")
-
-    def _builds_parameter_gradient(self) -> bool:
-        functions = self.problem.functions
-        if self.settings.no_nlp_grad or not functions.oracle.nnz_in(1):
-            return False
-        try:
-            _ = functions.parameter_gradient
-        except RuntimeError as error:  # a model can be differentiable in x alone
-            raise_if_interrupt(error)
-            return False
-        return True
 
 
 def _blame_parameters(result: Result, p: Vector) -> Result:

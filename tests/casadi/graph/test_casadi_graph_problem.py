@@ -86,7 +86,7 @@ def test_values_come_alone_from_an_mx_graph(own_rows):
     assert {name: each.calls for name, each in problem.evaluators if each.calls} == {"nlp_g": 1}
 
 
-@pytest.mark.parametrize(("n", "dear"), [(3, False), (60, True)])
+@pytest.mark.parametrize(("n", "dear"), [(3, False), (100, True)])
 def test_values_come_alone_from_an_sx_graph_only_if_derivatives_are_dear(n, dear):
     x = ca.SX.sym("x", n)
     problem = GraphProblem({"x": x, "f": x[0], "g": ca.sin(x * ca.sumsqr(x))})

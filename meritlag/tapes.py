@@ -1,0 +1,190 @@
+"""A model that is a graph of scalar operations, differentiated and evaluated by the kernels.
+
+Both front doors bring their models into this form. docs/evaluation.md describes the method.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from meritlag.kernels.graph import Graph
+from meritlag.kernels.jacobian import Jacobian
+from meritlag.kernels.program import Memory, Program
+from meritlag.linalg.arrays import Indices, Vector
+from meritlag.problem import Problem
+
+PARAMETERS, X, EXTRA, WEIGHT, MULTIPLIERS, DIRECTION = range(6)
+"""The blocks of inputs. The extra ones may change with x, but count as constants in a slope."""
+
+# Derivatives are dear from this many times the operations of the values, and from this many
+# operations: below it they cost less than the interpreter's second call.
+DEAR_RATIO = 2
+DEAR_OPERATIONS = 10_000
+# Most graphs need fewer products than this for each edge, so both sweeps are tried with it first.
+FIRST_BUDGET = 8
+
+Output = tuple[Vector, Indices, Indices]
+"""Numbers, with the row and the column of each."""
+FaultReport = Callable[[str, Exception | Iterable[Output]], None]
+"""Hears the name of a function, and what it raised or else its outputs, not all finite."""
+
+
+def new_graph(n: int, m: int, parameters: int, extra: int = 0) -> Graph:
+    """Return a graph with every block of inputs."""
+    return Graph(parameters, n, extra, 1, m, n)
+
+
+def inputs(graph: Graph, block: int) -> Indices:
+    """Return the nodes of a block."""
+    nodes = graph.inputs[block]
+    return np.arange(nodes.start, nodes.stop)
+
+
+def cheaper_sweep(jacobian: Jacobian, limit: float = math.inf) -> tuple[bool, int] | None:
+    """Return whether to sweep backward, and the number of entries; None past `limit` products."""
+    budget = FIRST_BUDGET * (jacobian.edges + 1)
+    while True:
+        forward = jacobian.cost(False, min(budget, limit))
+        if forward and forward[0] <= jacobian.edges:
+            return False, forward[1]
+        if backward := jacobian.cost(True, forward[0] - 1 if forward else min(budget, limit)):
+            return True, backward[1]
+        if forward or budget >= limit:
+            return forward and (False, forward[1])
+        budget *= 4
+
+
+def _entries(jacobian: Jacobian) -> Any:
+    backward, _ = cheaper_sweep(jacobian) or (False, 0)
+    return jacobian.entries(backward)
+
+
+def gradient(graph: Graph, node: int, block: int = X) -> Indices:
+    """Return a node for the slope in each input of a block."""
+    _, columns, entries = Jacobian(graph, [node], block).entries(False)
+    nodes = np.zeros(len(graph.inputs[block]), np.intp)
+    nodes[columns] = entries
+    return nodes
+
+
+def _column(values: Vector) -> Output:
+    return values, np.arange(values.size), np.zeros(values.size, np.intp)
+
+
+class TapeProblem(Problem):
+    """`outputs` are the nodes of f and g. Second derivatives are built when they are first used."""
+
+    def __init__(self, graph: Graph, outputs: Indices, on_fault: FaultReport | None = None):
+        self.n, self.m = len(graph.inputs[X]), outputs.size - 1
+        self.graph, self.outputs, self.memory = graph, outputs, Memory(graph)
+        self.evaluators: list[tuple[str, Any]] = []
+        """The programs built so far, each with the name under which CasADi would count it."""
+        self._on_fault, self._load = on_fault, self.memory.load
+        rows, columns, entries = _entries(Jacobian(graph, outputs[1:], X))
+        self._jacobian_pattern = rows.astype(np.intp), columns.astype(np.intp)
+        first_order = np.concatenate([outputs, gradient(graph, outputs[0]), entries])
+        self._values = self._program("nlp_g", outputs, None, is_base=True)
+        self._first_order = self._program("nlp_jac_g", first_order, self._values, is_base=True)
+        results, m, n = self._first_order.results, self.m, self.n
+        self._parts = results[1 : m + 1], results[m + 1 : m + n + 1], results[m + n + 1 :]
+        self._are_dear = self._first_order.operations + entries.size >= max(
+            DEAR_OPERATIONS, DEAR_RATIO * self._values.operations
+        )
+
+    def set_parameters(self, p: Vector) -> None:
+        self._load(PARAMETERS, p)
+
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
+        return self._jacobian_pattern
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
+        self._load(X, x)
+        program, (g, slopes, entries) = self._first_order, self._parts
+        if not program.run() and self._on_fault:
+            vectors = map(_column, (program.results[:1], g, slopes))
+            self._on_fault("nlp_first_order", [*vectors, (entries, *self._jacobian_pattern)])
+        return program.results.item(0), g, slopes, entries
+
+    def values(self, x: Vector) -> tuple[float, Vector] | None:
+        if not self._are_dear:
+            return None
+        self._load(X, x)
+        results = self._values.results
+        if not self._values.run() and self._on_fault:
+            self._on_fault("nlp_values", map(_column, (results[:1], results[1:])))
+        return results.item(0), results[1:]
+
+    def hessian_pattern(self) -> tuple[Indices, Indices]:
+        return self._hessian[1]
+
+    def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:
+        program, pattern = self._hessian
+        if not self._run_weighted(program, x, weight, lam) and self._on_fault:
+            self._on_fault("nlp_hessian", [(program.results, *pattern)])
+        return program.results
+
+    def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
+        self._load(DIRECTION, v)
+        return self._vector("nlp_hess_product", self._hessian_product, x, weight, lam)
+
+    def parameter_gradient(self, x: Vector, lam: Vector) -> Vector:
+        """Return the gradient of f + lam'g in p."""
+        return self._vector("nlp_grad_p", self._parameter_gradient, x, 1.0, lam)
+
+    def has_second_derivatives(self, as_product: bool = False) -> bool:
+        return True
+
+    def has_parameter_gradient(self) -> bool:
+        return True
+
+    def second_slopes(self) -> Jacobian:
+        """Return the Hessian of the Lagrangian before any of its entries is built."""
+        return Jacobian(self.graph, self._lagrangian_gradient, X, upper=True)
+
+    @cached_property
+    def _lagrangian(self) -> int:
+        weights = np.concatenate([inputs(self.graph, WEIGHT), inputs(self.graph, MULTIPLIERS)])
+        return self.graph.dot(weights, self.outputs)
+
+    @cached_property
+    def _lagrangian_gradient(self) -> Indices:
+        return gradient(self.graph, self._lagrangian)
+
+    @cached_property
+    def _hessian(self) -> tuple[Program, tuple[Indices, Indices]]:
+        rows, columns, entries = _entries(self.second_slopes())
+        program = self._program("nlp_hess_l", entries, self._first_order)
+        return program, (rows.astype(np.intp), columns.astype(np.intp))
+
+    @cached_property
+    def _hessian_product(self) -> Program:
+        along = self.graph.dot(inputs(self.graph, DIRECTION), self._lagrangian_gradient)
+        return self._program("nlp_hess_l", gradient(self.graph, along), self._first_order)
+
+    @cached_property
+    def _parameter_gradient(self) -> Program:
+        slopes = gradient(self.graph, self._lagrangian, PARAMETERS)
+        return self._program("nlp_grad", slopes, self._first_order)
+
+    def _program(
+        self, counted_as: str, nodes: Indices, base: Program | None, is_base: bool = False
+    ) -> Program:
+        program = Program(self.memory, nodes, base, is_base)
+        self.evaluators.append((counted_as, program))
+        return program
+
+    def _run_weighted(self, program: Program, x: Vector, weight: float, lam: Vector) -> bool:
+        self._load(X, x)
+        self.memory.load_number(WEIGHT, weight)
+        self._load(MULTIPLIERS, lam)
+        return program.run()
+
+    def _vector(self, name: str, program: Program, x: Vector, weight: float, lam: Vector) -> Vector:
+        if not self._run_weighted(program, x, weight, lam) and self._on_fault:
+            self._on_fault(name, [_column(program.results)])
+        return program.results
