@@ -22,6 +22,8 @@ DIRECTIVES = {
 }
 # Without fused multiply-adds every processor rounds alike, and as NumPy does.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+# Cython checks no index into a pointer, so the checked build has the compiler do it.
+SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"] * CHECKED
 
 
 class BuildKernels(build_ext):
@@ -62,7 +64,10 @@ class BuildKernels(build_ext):
         )
         translated.include_dirs.append(np.get_include())
         translated.define_macros.append(("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"))
-        translated.extra_compile_args = [] if self.compiler.compiler_type == "msvc" else FLAGS
+        translated.extra_compile_args = (
+            [] if self.compiler.compiler_type == "msvc" else FLAGS + SANITIZERS
+        )
+        translated.extra_link_args = SANITIZERS
         translated._needs_stub = False
         super().build_extension(translated)
 

@@ -7,106 +7,131 @@ from functools import cached_property
 
 import numpy as np
 
-from meritlag.linalg.arrays import Vector, dot, is_finite, scatter
-from meritlag.linalg.factorizations import (
-    DenseLdl,
-    Factorization,
-    StaticLdl,
-    fastest_factorization,
-    stable_factorization,
-)
-from meritlag.linalg.sparse import Pattern, SymmetricPattern
+from meritlag.kernels.ldl import Ldl
+from meritlag.kernels.saddle import SaddleMatrix
+from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.linalg.ordering import fill_reducing_order
+from meritlag.linalg.sparse import Pattern
 
 # κ: −κI in the lower block lets dependent rows, and more rows than variables, be factored.
 DUAL_REGULARIZATION = 1e-8
-# Added to H in factors that do not pivot, where a variable may come up with a diagonal of 0.
-PIVOT_FLOOR = 1e-8
-REFINEMENTS = 4
-# Relative residuals: what refinement aims at, and what is too poor without and with pivoting.
-ACCURATE, POOR, USELESS = 1e-6, 1e-4, 0.5
-# The first poor solves are met by a shift, which costs far less than pivoting. The next ones are
-# done again with pivoting, and after those it takes over for the rest of the run.
-SHIFTED_SOLVES, RESCUED_SOLVES = 2, 3
+# The largest multiplier in L, and the spare room for delayed columns in a front. A run starts with
+# the first pair, which delays few columns, and goes on to the next after a poor solve.
+PIVOTING = ((1e6, 16), (1e3, 64), (10.0, 256))
+REFINEMENTS = 6
+# Row-wise backward errors: what refinement aims at, what calls for stricter pivots, and what is
+# too poor to use.
+ACCURATE, DOUBTFUL, POOR = 1e-10, 1e-8, 1e-4
+# The share of the largest row's terms that a row with no terms of its own is measured against.
+NOISE = 1e-8
+# A scaled pivot below this, times the growth, may be rounding error.
+SUSPECT = 1e-13
+# A matrix is numerically singular if refinement changes a solution by this share.
+ADRIFT = 1e-2
 
 
 class KktMatrix:
     """Load H and J, factor with any diagonal added, then solve any number of times."""
 
-    def __init__(self, hessian: Pattern, jacobian: Pattern):
-        self.m, self.n = jacobian.shape
-        self._pattern = SymmetricPattern(
-            np.concatenate((hessian.rows, jacobian.columns)),
-            np.concatenate((hessian.columns, jacobian.rows + self.n)),
-            self.n + self.m,
-        )
-        self.hessian_entries = hessian.count
-        self._fastest = self._factors = fastest_factorization(self._pattern)
-        self._poor_solves = 0
+    singular = False
+    """After `factor` said no: the matrix has at most m negative eigenvalues, so it is singular or
+    has too few, as dependent rows make it. Otherwise it has too many, or is not finite."""
 
-    @cached_property
-    def _stable(self) -> Factorization:
-        return stable_factorization(self._pattern)
+    def __init__(self, hessian: Pattern, jacobian: Pattern):
+        self._patterns = hessian, jacobian
+        self.m, self.n = jacobian.shape
+        self.hessian_entries = hessian.count
+        self._matrix = matrix = SaddleMatrix(hessian, jacobian)
+        order = fill_reducing_order(matrix.rows, matrix.columns, self.n + self.m)
+        self._factors = Ldl(matrix.rows, matrix.columns, order)
+        self.load, self.times = matrix.load, matrix.times
+        self.reset()
+
+    def __reduce__(self) -> tuple:
+        return KktMatrix, self._patterns
 
     def reset(self) -> None:
         """Forget what an earlier solve learnt."""
-        self._factors, self._poor_solves = self._fastest, 0
-
-    def load(self, hessian: Vector, jacobian: Vector) -> None:
-        pattern = self._pattern
-        self._values = scatter(pattern.slots, np.concatenate((hessian, jacobian)), pattern.count)
-        self._own_diagonal = self._values[pattern.diagonal]
-        self._values[pattern.diagonal] = 0.0
-
-    def times(self, v: Vector) -> Vector:
-        """Multiply by [H J'; J 0]."""
-        return self._pattern.symmetric_times(self._values, self._own_diagonal, v)
+        self._first_level, self._finite = 0, False
 
     def factor(self, diagonal: Vector, check: bool = True) -> bool:
         """Factor with this diagonal added, and say whether the inertia is (n, m, 0).
 
-        Without `check` the answer may be a yes on trust.
+        Without `check` any inertia will do, and `solve` is the judge.
         """
-        self._diagonal = self._own_diagonal + diagonal
-        if self._poor_solves < SHIFTED_SOLVES + RESCUED_SOLVES:
-            self._factors = self._fastest
-        return self._factor(check)
-
-    def _factor(self, check: bool = True) -> bool:
-        diagonal = self._diagonal
-        if not self._factors.pivots:
-            diagonal = diagonal.copy()
-            diagonal[: self.n] += PIVOT_FLOOR
-        if not check and isinstance(self._factors, StaticLdl):
-            self._factors.update(self._values, diagonal)
+        self.singular, self._finite = False, self._matrix.shift(diagonal)
+        if not self._finite:
+            return False
+        factors = self._factors
+        self._factor(self._first_level)
+        if not check:
             return True
-        return self._factors.factor(self._values, diagonal) == self.m
+        while factors.negatives <= self.m:
+            if factors.negatives == self.m and self._is_regular():
+                return True
+            if not self._tighten():  # with mild growth the pivots themselves are not to blame
+                self.singular = True
+                break
+        return False
 
     def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
-        """Return the refined solution, or None if it stays too inaccurate to use."""
-        if isinstance(self._factors, DenseLdl):  # backward stable, so nothing to refine
-            solution = self._factors.solve(rhs)
-            return solution if is_finite(solution) else None
-        solution, error = self._refine(rhs, accuracy)
-        if not error <= POOR and not self._factors.pivots:
-            self._poor_solves += 1
-            if self._poor_solves <= SHIFTED_SOLVES:
+        """Return the refined solution, or None if some row stays too inaccurate to use."""
+        if not self._finite:
+            return None
+        factors = self._factors
+        solution = factors.solve(rhs)
+        error = self._matrix.backward_error(solution, rhs, NOISE)
+        if error <= accuracy:
+            return solution
+        solution, error = self._refine(solution, error, rhs, accuracy)
+        negatives = factors.negatives
+        if error > max(accuracy, DOUBTFUL) and norm_inf(rhs) < math.inf and self._tighten():
+            self._first_level = self._level
+            if factors.negatives != negatives:
                 return None
-            self._factors = self._stable
-            return self.solve(rhs, accuracy) if self._factor() else None
-        return solution if error <= USELESS else None
+            return self.solve(rhs, accuracy)
+        return solution if error <= POOR else None
 
-    def _refine(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
-        size = math.sqrt(dot(rhs, rhs)) or 1.0
-        best, best_error = rhs, math.inf
-        solution = self._factors.solve(rhs)
-        for remaining in range(REFINEMENTS, -1, -1):
-            residual = rhs - self._pattern.symmetric_times(self._values, self._diagonal, solution)
-            error = math.sqrt(dot(residual, residual)) / size
-            if not error < best_error:
+    def _factor(self, level: int) -> None:
+        matrix, self._level = self._matrix, level
+        self._factors.factor(matrix.values, matrix.diagonal, matrix.scale, *PIVOTING[level])
+
+    def _tighten(self) -> bool:
+        """Factor again with a limit on the growth that the present factors break, if any."""
+        for level in range(self._level + 1, len(PIVOTING)):
+            if self._factors.growth > PIVOTING[level][0]:
+                self._factor(level)
+                return True
+        return False
+
+    def _is_regular(self) -> bool:
+        """Tell a pivot that is small from one that is noise, which refinement cannot confirm."""
+        matrix, factors = self._matrix, self._factors
+        if factors.least_pivot > SUSPECT * max(factors.growth, 1.0):
+            return True
+        if factors.zeros:
+            return False
+        rhs = self._probe / matrix.scale
+        solution = factors.solve(rhs)
+        if not matrix.backward_error(solution, rhs, NOISE) < math.inf:
+            return False
+        change = factors.solve(matrix.residual)
+        return norm_inf(change / matrix.scale) < ADRIFT * norm_inf(solution / matrix.scale)
+
+    @cached_property
+    def _probe(self) -> Vector:
+        """A vector with no symmetry."""
+        return np.sin(np.arange(1.0, self.n + self.m + 1) ** 2)
+
+    def _refine(
+        self, solution: Vector, error: float, rhs: Vector, accuracy: float
+    ) -> tuple[Vector, float]:
+        best, least = solution, error
+        for _ in range(REFINEMENTS if error < math.inf else 0):
+            solution = solution + self._factors.solve(self._matrix.residual)
+            before, error = error, self._matrix.backward_error(solution, rhs, NOISE)
+            if error < least:
+                best, least = solution, error
+            if not accuracy < error < 0.5 * before:
                 break
-            slow = error > 0.5 * best_error
-            best, best_error = solution, error
-            if error <= accuracy or slow or not remaining:
-                break
-            solution = solution + self._factors.solve(residual)
-        return best, best_error
+        return best, least

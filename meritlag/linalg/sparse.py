@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.kernels.sparse import Pattern
-from meritlag.linalg.arrays import Indices, Vector
+from meritlag.linalg.arrays import Indices
 
 __all__ = ["Pattern", "SymmetricPattern"]
 
@@ -28,10 +28,3 @@ class SymmetricPattern(Pattern):
 
     def __reduce__(self) -> tuple:
         return SymmetricPattern, (self.rows[self.slots], self.columns[self.slots], self.size)
-
-    def symmetric_times(self, values: Vector, diagonal: Vector, v: Vector) -> Vector:
-        """Multiply by the whole matrix. `values` holds zeros in the diagonal's slots."""
-        out = diagonal * v
-        self.add_times(values, v, out)
-        self.add_transpose_times(values, v, out)
-        return out

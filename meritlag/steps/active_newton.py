@@ -15,7 +15,7 @@ import numpy as np
 from meritlag.kkt.base import NewtonSystem
 from meritlag.linalg.arrays import Mask, Vector, clip, largest, norm_inf, smallest
 from meritlag.linalg.inertia import InertiaCorrection
-from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION, PIVOT_FLOOR
+from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.scaled import Model
@@ -23,7 +23,7 @@ from meritlag.result import SecondOrder
 
 PIN = 2.0**100
 # Curvature above this counts as positive. Steps subtract it, so that their factors prove it.
-CURVATURE_MARGIN = 2 * PIVOT_FLOOR
+CURVATURE_MARGIN = 2e-8
 # The shift for a reduced Hessian that is only semidefinite.
 FLAT_SHIFT = 1e-7
 # Curvature below minus this counts as negative; in between it may be the point's own error.

@@ -1,4 +1,4 @@
-"""One contract for every factorisation, and the solvers built on them, against NumPy."""
+"""The KKT matrix, and the solvers built on it, against NumPy."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import null_space
 
-from meritlag.linalg.factorizations import DenseLdl, PivotedLdl, StaticLdl
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.kkt_matrix import KktMatrix
 from meritlag.linalg.lanczos import negative_curvature, probe
 from meritlag.linalg.projected_cg import projected_cg
-from meritlag.linalg.sparse import Pattern, SymmetricPattern
+from meritlag.linalg.sparse import Pattern
 
 seeded = settings(derandomize=True, max_examples=25, deadline=None)
 SEEDS = st.integers(0, 10**6)
@@ -34,29 +33,6 @@ def loaded(hessian, jacobian):
     matrix = KktMatrix(Pattern(*upper, hessian.shape), Pattern(*entries, jacobian.shape))
     matrix.load(hessian[upper], jacobian[entries])
     return matrix
-
-
-@pytest.mark.parametrize("kind", [DenseLdl, StaticLdl, PivotedLdl])
-@seeded
-@given(SEEDS, st.integers(2, 12))
-def test_inertia_and_solution_of_each_factorisation(kind, seed, n):
-    rng, m = np.random.default_rng(seed), n // 2
-    matrix = whole(*random_blocks(rng, n, m), np.repeat([0, -0.1], [n, m]))
-    entries = np.tril(matrix, -1).nonzero()
-    pattern = SymmetricPattern(*entries, n + m)
-    values, factors = np.zeros(pattern.count), kind(pattern)
-    values[pattern.slots] = matrix[entries]
-    for shift in (0.0, 5.0):  # the second call reuses the analysis
-        shifted, rhs = matrix + shift * np.eye(n + m), rng.standard_normal(n + m)
-        negatives = factors.factor(values, shifted.diagonal().copy())
-        assert negatives == np.count_nonzero(np.linalg.eigvalsh(shifted) < 0)
-        assert shifted @ factors.solve(rhs) == pytest.approx(rhs, abs=1e-7)
-
-
-@pytest.mark.parametrize("kind", [DenseLdl, StaticLdl, PivotedLdl])
-def test_a_singular_matrix_has_no_inertia(kind):
-    pattern = SymmetricPattern(np.array([0]), np.array([1]), 2)
-    assert kind(pattern).factor(np.array([0.0, 1.0, 0.0]), np.ones(2)) is None
 
 
 @pytest.mark.parametrize("n", [10, 150], ids=["dense", "sparse"])

@@ -1,0 +1,190 @@
+"""The entries of [H J'; J 0] + diagonal: its products, its equilibration and its residuals."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.string import memcpy, memset
+from cython.cimports.meritlag.kernels.buffers import (
+    as_doubles,
+    checked_indices,
+    integers,
+    length,
+    new_doubles,
+    readable,
+    release_gil,
+    resume_gil,
+    writable,
+)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _unit(size: cython.double) -> cython.double:
+    """Return the power of two that brings the size into [1, 2), or 1 for a size of 0."""
+    bits: cython.ulonglong = 0
+    size = min(max(size, 1e-150), 1e150) if size > 0 else 1.0
+    memcpy(cython.address(bits), cython.address(size), 8)
+    bits = (2046 - (bits >> 52)) << 52
+    memcpy(cython.address(size), cython.address(bits), 8)
+    return size
+
+
+@cython.final
+@cython.cclass
+class SaddleMatrix:
+    """Entries are those of one triangle of H, then those of J. Repeated ones add up."""
+
+    rows = cython.declare(object, visibility="readonly")  # type: Any
+    columns = cython.declare(object, visibility="readonly")  # type: Any
+    values = cython.declare(object, visibility="readonly")  # type: Any
+    """With zeros in place of the entries on the diagonal."""
+    diagonal = cython.declare(object, visibility="readonly")  # type: Any
+    scale = cython.declare(object, visibility="readonly")  # type: Any
+    residual = cython.declare(object, visibility="readonly")  # type: Any
+
+    _held: Any
+    _n: cython.Py_ssize_t
+    _size: cython.Py_ssize_t
+    _split: cython.Py_ssize_t
+    _count: cython.Py_ssize_t
+    _row: cython.p_int
+    _column: cython.p_int
+    _value: cython.p_double
+    _own: cython.p_double
+    _diagonal: cython.p_double
+    _scale: cython.p_double
+    _residual: cython.p_double
+    _terms: cython.p_double
+
+    def __cinit__(self, hessian: Any, jacobian: Any) -> None:
+        """Take the two patterns."""
+        m, n = jacobian.shape
+        size = n + m
+        rows = checked_indices(hessian.rows, n), checked_indices(jacobian.rows, m) + n
+        self.rows = checked_indices(np.concatenate(rows), size)
+        self.columns = checked_indices(np.concatenate((hessian.columns, jacobian.columns)), n)
+        self._n, self._size, self._split, self._count = n, size, len(rows[0]), length(self.rows)
+        self._row, self._column = integers(self.rows, 0), integers(self.columns, self._count)
+        self._held, self.values = np.zeros((2, size)), np.zeros(self._count)
+        self.diagonal, self.scale, self.residual = np.zeros(size), np.ones(size), np.zeros(size)
+        self._value, self._own = writable(self.values, 0), writable(self._held, 0)
+        self._diagonal, self._scale = writable(self.diagonal, 0), writable(self.scale, 0)
+        self._residual, self._terms = writable(self.residual, 0), self._own + self._size
+
+    def __init__(self, hessian: Any, jacobian: Any):
+        """The work is in `__cinit__`, which runs exactly once."""
+
+    def load(self, hessian: Any, jacobian: Any) -> None:
+        hessian, jacobian = as_doubles(hessian), as_doubles(jacobian)
+        split, rest, wide = self._split, self._count - self._split, cython.sizeof(cython.double)
+        upper, lower = readable(hessian, split), readable(jacobian, rest)
+        memset(self._own, 0, self._n * wide)
+        for e in range(split):
+            if self._row[e] == self._column[e]:
+                self._own[self._row[e]] += upper[e]
+            else:
+                self._value[e] = upper[e]
+        for e in range(rest):
+            self._value[split + e] = lower[e]
+
+    def times(self, v: Any) -> Any:
+        """Multiply by [H J'; J 0]."""
+        v, product = as_doubles(v), new_doubles(self._size)
+        x, out = readable(v, self._size), writable(product, self._size)
+        row, column, value = self._row, self._column, self._value
+        state = release_gil(self._count)
+        for i in range(self._size):
+            out[i] = self._own[i] * x[i]
+        for e in range(self._count):
+            out[row[e]] += value[e] * x[column[e]]
+            out[column[e]] += value[e] * x[row[e]]
+        resume_gil(state)
+        return product
+
+    def shift(self, added: Any) -> bool:
+        """Set `diagonal` to H's plus this, and `scale` to suit. Say whether all is finite."""
+        added = as_doubles(added)
+        extra = readable(added, self._size)
+        state = release_gil(self._count)
+        poison = 0.0
+        for i in range(self._size):
+            self._diagonal[i] = self._own[i] + extra[i]
+            poison += 0 * self._diagonal[i]
+        finite: cython.bint = poison == 0
+        for e in range(self._count):
+            finite &= fabs(self._value[e]) < INFINITY
+        for j in range(self._n):
+            self._scale[j] = 1.0
+        self._scale_rows()
+        self._scale_variables()
+        self._scale_rows()
+        resume_gil(state)
+        return finite != 0
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _scale_rows(self) -> cython.void:
+        """Bring the largest scaled entry in each row of [J diagonal] near 1."""
+        row, column, value, scale = self._row, self._column, self._value, self._scale
+        for i in range(self._n, self._size):
+            scale[i] = sqrt(fabs(self._diagonal[i]))
+        for e in range(self._split, self._count):
+            scale[row[e]] = max(scale[row[e]], fabs(value[e]) * scale[column[e]])
+        for i in range(self._n, self._size):
+            scale[i] = _unit(scale[i])
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _scale_variables(self) -> cython.void:
+        """The same for [H J'], where an entry of H is shared out between its two variables."""
+        row, column, value, scale = self._row, self._column, self._value, self._scale
+        for j in range(self._n):
+            scale[j] = fabs(self._diagonal[j])
+        for e in range(self._split):
+            scale[row[e]] = max(scale[row[e]], fabs(value[e]))
+            scale[column[e]] = max(scale[column[e]], fabs(value[e]))
+        for j in range(self._n):
+            scale[j] = sqrt(scale[j])
+        for e in range(self._split, self._count):
+            scale[column[e]] = max(scale[column[e]], fabs(value[e]) * scale[row[e]])
+        for j in range(self._n):
+            scale[j] = _unit(scale[j])
+
+    def backward_error(self, solution: Any, rhs: Any, floor: cython.double) -> float:
+        """Set `residual`, and return its largest ratio to the terms that cancel in the same row.
+
+        A row whose terms should all vanish holds only noise from the others. So each row is also
+        granted `floor` times the largest scaled sum of terms off the diagonal.
+        """
+        solution, rhs = as_doubles(solution), as_doubles(rhs)
+        x, b = readable(solution, self._size), readable(rhs, self._size)
+        row, column, value, scale = self._row, self._column, self._value, self._scale
+        residual, terms = self._residual, self._terms
+        state = release_gil(self._count)
+        for i in range(self._size):
+            residual[i], terms[i] = b[i] - self._diagonal[i] * x[i], 0.0
+        for e in range(self._count):
+            i, j = row[e], column[e]
+            across, down = value[e] * x[j], value[e] * x[i]
+            residual[i] -= across
+            terms[i] += fabs(across)
+            residual[j] -= down
+            terms[j] += fabs(down)
+        top = error = 0.0
+        for i in range(self._size):
+            top = max(top, terms[i] * scale[i])
+        for i in range(self._size):
+            size = (terms[i] + fabs(b[i]) + fabs(self._diagonal[i] * x[i])) * scale[i] + floor * top
+            if not fabs(residual[i]) * scale[i] <= error * size:
+                error = fabs(residual[i]) * scale[i] / size
+                if not error < INFINITY:
+                    error = INFINITY
+                    break
+        resume_gil(state)
+        return error if top < INFINITY else INFINITY

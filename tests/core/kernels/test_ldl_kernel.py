@@ -1,0 +1,86 @@
+"""The factorisation against dense eigenvalues and products, in any order of pivots."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from meritlag.kernels.ldl import Ldl
+
+seeded = settings(derandomize=True, max_examples=150, deadline=None)
+SEEDS, SIZES = st.integers(0, 10**6), st.sampled_from([1, 2, 5, 12, 40, 90])
+
+
+def random_matrix(rng, size):
+    """Return repeated entries from both triangles, and a diagonal with many zeros."""
+    count = int(size * rng.choice([1, 2, 4, 20]))
+    rows, columns = rng.integers(size, size=(2, count))
+    diagonal = rng.standard_normal(size) * (rng.random(size) < rng.choice([0.1, 0.6, 1]))
+    return rows, columns, rng.standard_normal(count), diagonal
+
+
+def dense(rows, columns, values, diagonal):
+    matrix = np.zeros((diagonal.size,) * 2)
+    np.add.at(matrix, (rows, columns), values * (rows != columns))
+    return matrix + matrix.T + np.diag(diagonal)
+
+
+@seeded
+@given(SEEDS, SIZES, st.sampled_from([10.0, 1e3]), st.sampled_from([0, 100]))
+def test_inertia_and_solution(seed, size, most_growth, spare):
+    rng = np.random.default_rng(seed)
+    rows, columns, values, diagonal = random_matrix(rng, size)
+    factors = Ldl(rows, columns, rng.permutation(size))
+    for added in (0.0, 0.3):  # the second call reuses the analysis
+        matrix = dense(rows, columns, values, diagonal + added)
+        factors.factor(values, diagonal + added, rng.uniform(0.5, 2, size), most_growth, spare)
+        eigenvalues = np.linalg.eigvalsh(matrix)
+        if abs(eigenvalues).min() > 1e-6:
+            assert (factors.negatives, factors.zeros) == (np.count_nonzero(eigenvalues < 0), 0)
+            x = rng.standard_normal(size)
+            assert matrix @ factors.solve(matrix @ x) == pytest.approx(matrix @ x, abs=1e-7)
+            assert spare == 0 or factors.growth <= most_growth
+        elif abs(eigenvalues).min() < 1e-15:
+            assert factors.least_pivot < 1e-9
+
+
+@seeded
+@given(SEEDS, SIZES)
+def test_wild_values_end_and_leave_no_trace(seed, size):
+    rng = np.random.default_rng(seed)
+    rows, columns, values, diagonal = random_matrix(rng, size)
+    order, ones = rng.permutation(size), np.ones(size)
+    used, fresh = Ldl(rows, columns, order), Ldl(rows, columns, order)
+    wild = rng.choice([0, 0, 0, 1, -1, 1e-320, 1e300, np.inf, np.nan], 6)
+    used.factor(rng.choice(wild, values.size), rng.choice(wild, size), ones, wild[0], seed % 3 - 1)
+    assert used.negatives + used.zeros <= size == used.solve(ones).size
+    for factors in (used, fresh):
+        factors.factor(values, diagonal, ones, 100.0, 4)
+    assert used.solve(ones).tolist() == fresh.solve(ones).tolist()
+
+
+@pytest.mark.parametrize("diagonal", [0.0, 1e-12])
+def test_delays_cannot_make_a_front_dense(diagonal):
+    """Every variable would like to wait for the one row that they share."""
+    n = 20_000
+    factors = Ldl(np.full(n, n), np.arange(n), np.arange(n + 1))
+    factors.factor(np.ones(n), np.append(np.full(n, diagonal), 0), np.ones(n + 1), 1e3, 16)
+    assert factors.entries < 50 * n
+    assert (factors.negatives, factors.zeros) == (1, 0 if diagonal else n - 1)
+
+
+def test_bad_arguments_are_refused():
+    for rows, order in [([2], [0, 1]), ([1], [0, 0]), ([1], [0, 2]), ([1, 1], [0, 1])]:
+        with pytest.raises((IndexError, ValueError)):
+            Ldl(rows, [0], order)
+    factors, two = Ldl([1], [0], [0, 1]), np.ones(2)
+    with pytest.raises(RuntimeError, match="no factors"):
+        factors.solve(two)
+    with pytest.raises(ValueError, match="Expected 2 entries"):
+        factors.factor(two, np.ones(1), two, 10.0, 0)
+
+
+def test_an_empty_matrix():
+    factors, none = Ldl([], [], []), np.zeros(0)
+    factors.factor(none, none, none, 10.0, 0)
+    assert factors.solve(none).size == factors.negatives == 0
