@@ -40,6 +40,15 @@ def check_pyomo_command():
     assert "Status: optimal" in output, output
 
 
+def check_command():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.cost = pyo.Objective(expr=(model.x - 1) ** 2)
+    solver = pyo.SolverFactory("ipopt", executable=f"{sysconfig.get_path('scripts')}/meritlag")
+    pyo.assert_optimal_termination(solver.solve(model))
+    assert math.isclose(model.x.value, 1, abs_tol=1e-6), model.x.value
+
+
 def check_casadi():
     import casadi
 
@@ -56,5 +65,6 @@ def check_casadi():
 
 check_pyomo()
 check_pyomo_command()
+check_command()
 check_casadi()
 print("The installed package solves through Pyomo and through CasADi.")

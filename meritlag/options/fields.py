@@ -174,7 +174,16 @@ def parsed(name: str, value: Any) -> Any:
     """Return one option's value, checked by itself."""
     if value is getattr(Options, name):
         return value
+    return _checked(name, value, Options.__dataclass_fields__[name].metadata["parse"])
+
+
+def parsed_switch(name: str, value: Any) -> bool:
+    """Return the value of a switch that a front door acts on itself."""
+    return _checked(name, value, _switch)
+
+
+def _checked(name: str, value: Any, parse: Parser) -> Any:
     try:
-        return Options.__dataclass_fields__[name].metadata["parse"](value)
+        return parse(value)
     except ValueError as expected:
         raise ValueError(f"Option {name!r} must be {expected}, not {value!r}.") from None

@@ -6,12 +6,14 @@ import os
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from meritlag.options.fields import OPTION_NAMES, Options, nearest_name, parsed
+from meritlag.options.fields import OPTION_NAMES, Options, nearest_name, parsed, parsed_switch
 from meritlag.options.files import FILE_OPTION, read_option_file
 from meritlag.options.ipopt_names import from_ipopt, from_mixed, has_effect
 
 # The print_level from which the log has its summary.
 NOTE_LEVEL = 3
+RELAX = "relax_integrality"
+"""An option of the doors whose models can have integer variables."""
 
 
 class Gathered(NamedTuple):
@@ -22,6 +24,19 @@ class Gathered(NamedTuple):
     """What was set, under the names that the caller and the file use."""
     notes: str
     """Lines for the log on the options that will not count, if `print_level` allows them."""
+
+    @property
+    def starts_cold(self) -> bool:
+        """Whether a warm start was ruled out, rather than just not asked for."""
+        return "warm_start" in self.chosen and not self.options.warm_start
+
+    @property
+    def scales_by_suffix(self) -> bool:
+        return str(self.named.get("nlp_scaling_method")).lower() == "user-scaling"
+
+    @property
+    def relaxes_integrality(self) -> bool:
+        return parsed_switch(RELAX, self.named.get(RELAX, False))
 
 
 def gather(

@@ -12,11 +12,9 @@ from typing import Any
 from pyomo.common.config import Bool
 
 from meritlag.options.files import DEFAULT_FILE, FILE_OPTION
-from meritlag.options.sources import gather
+from meritlag.options.sources import RELAX, gather
 
 logger = logging.getLogger("pyomo.solvers")
-
-RELAX = "relax_integrality"
 
 
 def with_default_file(given: Mapping[str, Any], new_interface: bool) -> dict[str, Any]:
@@ -56,13 +54,12 @@ class Settings:
             for name, value in given.items()
             if value is not None and name != "solver"
         }
-        self.options, chosen, named, self.notes = gather(named, file_wins=True, callers_own=[RELAX])
-        relax = named.get(RELAX, False)
+        gathered = gather(named, file_wins=True, callers_own=[RELAX])
+        self.options, self.notes = gathered.options, gathered.notes
+        relax = gathered.named.get(RELAX, False)
         try:
             self.relax_integrality = Bool(relax)
         except (TypeError, ValueError):
             raise ValueError(f"Option {RELAX!r} must be True or False, not {relax!r}.") from None
-        self.cold_start = "warm_start" in chosen and not self.options.warm_start
-        """Whether a warm start was ruled out, rather than just not asked for."""
-        method = str(named.get("nlp_scaling_method")).lower()
-        self.scale_by_suffix = always_scale or method == "user-scaling"
+        self.cold_start = gathered.starts_cold
+        self.scale_by_suffix = always_scale or gathered.scales_by_suffix

@@ -1,0 +1,1 @@
+"""The `meritlag` command: AMPL's NL files in, SOL files out."""
