@@ -1,4 +1,4 @@
-"""AMPL's operators by their codes (Gay, Writing .nl Files, Tables 4 to 9), on CasADi symbols."""
+"""AMPL's operators by their codes (Gay, Writing .nl Files), and how each goes on a tape."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
-import casadi as ca
+from casadi_bridge.ampl.tape import Tape
 
-PLUS, MINUS, TIMES, DIVIDE, POWER, NEGATE, IF, SUM, PIECEWISE = 0, 1, 2, 3, 5, 16, 35, 54, 64
+TIMES, POWER, IF, SUM, PIECEWISE = 2, 5, 35, 54, 64
 ANY_NUMBER = 0
 """Of operands: the file gives the count."""
 
@@ -25,85 +25,110 @@ Expression = list[Any]
 
 class Operator(NamedTuple):
     operands: int
-    apply: Callable[..., Any]
+    write: Callable[..., int]
+    """Takes a tape and the operands' registers, and returns the result's."""
 
 
-def _unary(code: int) -> Operator:
-    return Operator(1, partial(ca.SX.unary, code))
+def _unary(name: str) -> Operator:
+    return Operator(1, lambda tape, a: tape(name, a))
 
 
-def _binary(code: int) -> Operator:
-    return Operator(2, partial(ca.SX.binary, code))
+def _binary(name: str) -> Operator:
+    return Operator(2, lambda tape, a, b: tape(name, a, b))
 
 
-def _folded(code: int) -> Operator:
-    return Operator(ANY_NUMBER, lambda *operands: reduce(_binary(code).apply, operands))
+def _folded(name: str) -> Operator:
+    return Operator(ANY_NUMBER, lambda tape, *operands: reduce(partial(tape, name), operands))
 
 
-def _to_digits(offset: float) -> Operator:
-    """Cut after so many decimal digits, or with an offset of a half, round there."""
-    return Operator(2, lambda a, d: ca.sign(a) * ca.floor(ca.fabs(a) * 10**d + offset) / 10**d)
+def _power(tape: Tape, base: int, exponent: int) -> int:
+    """By the general rule, the slope of x^0 at 0 would be 0 times infinity."""
+    if tape.holds(exponent, 0.0):
+        return tape.constant(1.0)
+    return tape("SQ", base) if tape.holds(exponent, 2.0) else tape("POW", base, exponent)
 
 
-def _piecewise(*operands: Any) -> Any:
+def _excess(tape: Tape, a: int, b: int) -> int:
+    return tape("FMAX", tape("SUB", a, b), tape.constant(0.0))
+
+
+def _choice(tape: Tape, test: int, then: int, otherwise: int) -> int:
+    second = tape("IF_ELSE_ZERO", tape("NOT", test), otherwise)
+    return tape("ADD", tape("IF_ELSE_ZERO", test, then), second)
+
+
+def _whole(tape: Tape, a: int, offset: float = 0.0) -> int:
+    """Cut towards zero, or with an offset of a half, round."""
+    size = tape("FLOOR", tape("ADD", tape("FABS", a), tape.constant(offset)))
+    return tape("MUL", tape("SIGN", a), size)
+
+
+def _to_digits(offset: float, tape: Tape, a: int, digits: int) -> int:
+    scale = tape("POW", tape.constant(10.0), digits)
+    return tape("DIV", _whole(tape, tape("MUL", a, scale), offset), scale)
+
+
+def _piecewise(tape: Tape, *operands: int) -> int:
     """Slopes alternate with breakpoints, and the argument is last. The value at 0 is 0."""
     *numbers, x = operands
-    slopes, breakpoints = numbers[::2], numbers[1::2]
-    bends = zip(slopes, slopes[1:], breakpoints, strict=False)
-    turns = ((new - old) * (ca.fmax(x - at, 0) - ca.fmax(-at, 0)) for old, new, at in bends)
-    return sum(turns, slopes[0] * x)
+    slopes, zero = numbers[::2], tape.constant(0.0)
+    total = tape("MUL", slopes[0], x)
+    for old, new, at in zip(slopes, slopes[1:], numbers[1::2], strict=False):
+        beyond = tape("SUB", _excess(tape, x, at), _excess(tape, zero, at))
+        total = tape("ADD", total, tape("MUL", tape("SUB", new, old), beyond))
+    return total
 
 
 OPERATORS = {
-    PLUS: _binary(ca.OP_ADD),
-    MINUS: _binary(ca.OP_SUB),
-    TIMES: _binary(ca.OP_MUL),
-    DIVIDE: _binary(ca.OP_DIV),
-    4: _binary(ca.OP_FMOD),
-    POWER: _binary(ca.OP_POW),
-    6: Operator(2, lambda a, b: ca.fmax(a - b, 0)),  # less
-    11: _folded(ca.OP_FMIN),
-    12: _folded(ca.OP_FMAX),
-    13: _unary(ca.OP_FLOOR),
-    14: _unary(ca.OP_CEIL),
-    15: _unary(ca.OP_FABS),
-    NEGATE: _unary(ca.OP_NEG),
-    20: _binary(ca.OP_OR),
-    21: _binary(ca.OP_AND),
-    22: _binary(ca.OP_LT),
-    23: _binary(ca.OP_LE),
-    24: _binary(ca.OP_EQ),
-    28: Operator(2, lambda a, b: b <= a),
-    29: Operator(2, lambda a, b: b < a),
-    30: _binary(ca.OP_NE),
-    34: _unary(ca.OP_NOT),
-    IF: Operator(3, ca.if_else),
-    37: _unary(ca.OP_TANH),
-    38: _unary(ca.OP_TAN),
-    39: _unary(ca.OP_SQRT),
-    40: _unary(ca.OP_SINH),
-    41: _unary(ca.OP_SIN),
-    42: Operator(1, lambda a: ca.log(a) / math.log(10)),
-    43: _unary(ca.OP_LOG),
-    44: _unary(ca.OP_EXP),
-    45: _unary(ca.OP_COSH),
-    46: _unary(ca.OP_COS),
-    47: _unary(ca.OP_ATANH),
-    48: _binary(ca.OP_ATAN2),
-    49: _unary(ca.OP_ATAN),
-    50: _unary(ca.OP_ASINH),
-    51: _unary(ca.OP_ASIN),
-    52: _unary(ca.OP_ACOSH),
-    53: _unary(ca.OP_ACOS),
-    SUM: _folded(ca.OP_ADD),
-    55: Operator(2, lambda a, b: ca.sign(a / b) * ca.floor(ca.fabs(a / b))),  # div
-    57: _to_digits(0.5),
-    58: _to_digits(0.0),
+    0: _binary("ADD"),
+    1: _binary("SUB"),
+    TIMES: _binary("MUL"),
+    3: _binary("DIV"),
+    4: _binary("FMOD"),
+    POWER: Operator(2, _power),
+    6: Operator(2, _excess),  # less
+    11: _folded("FMIN"),
+    12: _folded("FMAX"),
+    13: _unary("FLOOR"),
+    14: _unary("CEIL"),
+    15: _unary("FABS"),
+    16: _unary("NEG"),
+    20: _binary("OR"),
+    21: _binary("AND"),
+    22: _binary("LT"),
+    23: _binary("LE"),
+    24: _binary("EQ"),
+    28: Operator(2, lambda tape, a, b: tape("LE", b, a)),
+    29: Operator(2, lambda tape, a, b: tape("LT", b, a)),
+    30: _binary("NE"),
+    34: _unary("NOT"),
+    IF: Operator(3, _choice),
+    37: _unary("TANH"),
+    38: _unary("TAN"),
+    39: _unary("SQRT"),
+    40: _unary("SINH"),
+    41: _unary("SIN"),
+    42: Operator(1, lambda tape, a: tape("DIV", tape("LOG", a), tape.constant(math.log(10)))),
+    43: _unary("LOG"),
+    44: _unary("EXP"),
+    45: _unary("COSH"),
+    46: _unary("COS"),
+    47: _unary("ATANH"),
+    48: _binary("ATAN2"),
+    49: _unary("ATAN"),
+    50: _unary("ASINH"),
+    51: _unary("ASIN"),
+    52: _unary("ACOSH"),
+    53: _unary("ACOS"),
+    SUM: _folded("ADD"),
+    55: Operator(2, lambda tape, a, b: _whole(tape, tape("DIV", a, b))),  # div
+    57: Operator(2, partial(_to_digits, 0.5)),  # round
+    58: Operator(2, partial(_to_digits, 0.0)),  # trunc
     PIECEWISE: Operator(ANY_NUMBER, _piecewise),
-    70: _folded(ca.OP_AND),
-    71: _folded(ca.OP_OR),
-    73: Operator(2, lambda a, b: ca.logic_not(a) == ca.logic_not(b)),  # iff
-    77: _unary(ca.OP_SQ),
+    70: _folded("AND"),
+    71: _folded("OR"),
+    73: Operator(2, lambda tape, a, b: tape("EQ", tape("NOT", a), tape("NOT", b))),  # <==>
+    77: _unary("SQ"),
 }
 # A power with a constant exponent or base, and `==> else`.
 SYNONYMS = {76: POWER, 78: POWER, 72: IF}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ from casadi_bridge.ampl.operators import (
     Expression,
 )
 from casadi_bridge.ampl.scanners import CUT_SHORT, NlError, Scanner
-from meritlag.linalg.arrays import Indices, Vector
+from meritlag.linalg.arrays import Vector
 from meritlag.model.wording import plain
 
 VARIABLE, ROW, OBJECTIVE = 0, 1, 2
@@ -43,7 +43,7 @@ class NlModel:
 
     header: Header
     functions: list[Expression]
-    linear: tuple[Indices, Indices, Vector]
+    linear: tuple[Sequence[int], Sequence[int], Sequence[float]]
     """The function, variable and coefficient of each linear term."""
     defined: dict[int, Expression]
     """Defined variables by index. Each depends only on those before it."""
@@ -164,11 +164,7 @@ class _Reader:
         return NlModel(
             header=header,
             functions=functions,
-            linear=(
-                np.array(self._functions, dtype=np.intp),
-                np.array(self._columns, dtype=np.intp),
-                np.array(self._coefficients),
-            ),
+            linear=(self._functions, self._columns, self._coefficients),
             defined=self._defined,
             maximise=self._maximise,
             bounds=np.reshape(bounds, (-1, 2)).T,

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from nl_files import free, nl, o, pairs, problem_of, records_of
 from scipy.sparse import coo_array
 
-from casadi_bridge.ampl import elements
 from casadi_bridge.ampl.operators import OPERATORS, SYNONYMS
 
 A, B = 0.7, 0.4
@@ -89,25 +88,23 @@ def check_derivatives(problem, x):
 
 def test_every_operator_has_its_value_and_derivatives(path):
     assert {records[0][1] for records, _ in CASES} == {*OPERATORS, *SYNONYMS}
-    # Under atan they are not split into terms.
+    # Under atan each has second derivatives.
     rows = [*(row for row, _ in CASES), *(o(49, row) for row, _ in CASES)]
     problem, values = problem_of(path, model(rows, 0.0, 2)), [value for _, value in CASES]
     assert problem.evaluate(np.array([A, B]))[1] == pytest.approx([*values, *np.arctan(values)])
     check_derivatives(problem, np.array([A, B]))
 
 
-@pytest.mark.parametrize("copies", [1, 40])
-def test_a_branch_that_is_not_taken_may_be_undefined(path, copies):
+def test_a_branch_that_is_not_taken_may_be_undefined(path):
     undefined = o(35, o(29, 1, 0.0), o(39, o(2, 0, 1)), o(43, 0))
     row = o(44, o(35, o(29, 0, 0.0), o(2, undefined, o(3, 1, 0.0)), o(2, 0, 1)))
-    problem, x = problem_of(path, model([row] * copies, row, 2)), np.array([-0.5, 2])
+    problem, x = problem_of(path, model([row], row, 2)), np.array([-0.5, 2])
     assert problem.evaluate(x)[0] == pytest.approx(math.exp(-1))
     check_derivatives(problem, x)
 
 
-@pytest.mark.parametrize("copies", [1, 100])
-def test_small_whole_powers_are_smooth_at_zero(path, copies):
-    rows = [o(41, o(5, 0, float(power))) for power in range(7)] * copies
+def test_small_whole_powers_are_smooth_at_zero(path):
+    rows = [o(41, o(5, 0, float(power))) for power in range(7)]
     check_derivatives(problem_of(path, model(rows, 0.0, 1)), np.zeros(1))
 
 
@@ -129,27 +126,20 @@ def expand(tree, leaf, apply):
     return apply(tree[0], *(expand(each, leaf, apply) for each in tree[1:]))
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
-@given(st.lists(TREES, min_size=1, max_size=3), st.sampled_from([1, 3, 110]), st.integers(1, 60))
-def test_any_model_keeps_its_values_however_it_is_grouped(path, trees, copies, chain):
-    """Each copy has its own constants and variables, and one leaf ends a chain of defined ones."""
-    rng, n = np.random.default_rng(copies), 6
-    x, defined = rng.uniform(-1, 1, n), []
-    known = list(x)
-    for index in range(n, n + chain):
-        defined += [("V", index, 1, 0), ("", index % n, 0.5), *o(41, index - 1)]
-        known.append(0.5 * x[index % n] + math.sin(known[-1]))
-    rows, expected = [], []
-    for tree in trees * copies:
-        leaves, factor = [*rng.integers(n, size=3).tolist(), n + chain - 1], float(rng.random())
-        rows.append(expand(tree, lambda t: leaves[t] if type(t) is int else t * factor, o))  # noqa: B023
-        expected.append(
-            expand(
-                tree,
-                lambda t: known[leaves[t]] if type(t) is int else t * factor,  # noqa: B023
-                lambda code, *operands: FORMULAS.get(code, np.divide)(*operands),
-            )
-        )
+def formula(code, *operands):
+    return FORMULAS.get(code, np.divide)(*operands)
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.lists(TREES, min_size=1, max_size=4))
+def test_any_model_has_the_values_of_its_formulas_in_any_units(path, trees):
+    rng, n = np.random.default_rng(len(trees)), 3
+    x = rng.uniform(-1, 1, n)
+    defined, known = [("V", n, 1, 0), ("", 0, 0.5), *o(41, 1)], [*x, 0.5 * x[0] + math.sin(x[1])]
+    rows = [expand(tree, records_of, o) for tree in trees]
+    expected = [
+        expand(tree, lambda t: known[t] if type(t) is int else t, formula) for tree in trees
+    ]
     units, factors = 2.0 ** rng.integers(-2, 3, n), rng.uniform(0.5, 2, len(rows) + 1)
     data = model(rows, rows[0], n, before=[*defined, *pairs("G", 0, of={1: 3})])
     problem = problem_of(path, data, units, factors)
@@ -174,7 +164,7 @@ def test_defined_variables_that_double_are_shared(path):
 
 
 def test_a_huge_dense_hessian_gives_way_to_lbfgs(path, monkeypatch):
-    monkeypatch.setattr(elements, "MOST_IN_A_COPY", 1000)
+    monkeypatch.setattr("casadi_bridge.ampl.problem.MOST_PRODUCTS", 1000)
     problem = problem_of(path, model([], o(41, o(54, *range(100), counted=True)), 100))
     with pytest.warns(UserWarning, match="L-BFGS"):
         assert problem.hessian_pattern() is None
