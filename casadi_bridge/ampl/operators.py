@@ -25,110 +25,106 @@ Expression = list[Any]
 
 class Operator(NamedTuple):
     operands: int
-    write: Callable[..., int]
-    """Takes a tape and the operands' registers, and returns the result's."""
-
-
-def _unary(name: str) -> Operator:
-    return Operator(1, lambda tape, a: tape(name, a))
-
-
-def _binary(name: str) -> Operator:
-    return Operator(2, lambda tape, a, b: tape(name, a, b))
+    how: str | Callable[..., int]
+    """An operation of the kernels, or a function from a tape and registers to a register."""
 
 
 def _folded(name: str) -> Operator:
-    return Operator(ANY_NUMBER, lambda tape, *operands: reduce(partial(tape, name), operands))
+    return Operator(ANY_NUMBER, lambda tape, *operands: reduce(partial(tape.add, name), operands))
 
 
 def _power(tape: Tape, base: int, exponent: int) -> int:
     """By the general rule, the slope of x^0 at 0 would be 0 times infinity."""
     if tape.holds(exponent, 0.0):
         return tape.constant(1.0)
-    return tape("SQ", base) if tape.holds(exponent, 2.0) else tape("POW", base, exponent)
+    return tape.add("SQ", base) if tape.holds(exponent, 2.0) else tape.add("POW", base, exponent)
 
 
 def _excess(tape: Tape, a: int, b: int) -> int:
-    return tape("FMAX", tape("SUB", a, b), tape.constant(0.0))
+    return tape.add("FMAX", tape.add("SUB", a, b), tape.constant(0.0))
 
 
 def _choice(tape: Tape, test: int, then: int, otherwise: int) -> int:
-    second = tape("IF_ELSE_ZERO", tape("NOT", test), otherwise)
-    return tape("ADD", tape("IF_ELSE_ZERO", test, then), second)
+    second = tape.add("IF_ELSE_ZERO", tape.add("NOT", test), otherwise)
+    return tape.add("ADD", tape.add("IF_ELSE_ZERO", test, then), second)
 
 
 def _whole(tape: Tape, a: int, offset: float = 0.0) -> int:
     """Cut towards zero, or with an offset of a half, round."""
-    size = tape("FLOOR", tape("ADD", tape("FABS", a), tape.constant(offset)))
-    return tape("MUL", tape("SIGN", a), size)
+    size = tape.add("FLOOR", tape.add("ADD", tape.add("FABS", a), tape.constant(offset)))
+    return tape.add("MUL", tape.add("SIGN", a), size)
 
 
 def _to_digits(offset: float, tape: Tape, a: int, digits: int) -> int:
-    scale = tape("POW", tape.constant(10.0), digits)
-    return tape("DIV", _whole(tape, tape("MUL", a, scale), offset), scale)
+    scale = tape.add("POW", tape.constant(10.0), digits)
+    return tape.add("DIV", _whole(tape, tape.add("MUL", a, scale), offset), scale)
 
 
 def _piecewise(tape: Tape, *operands: int) -> int:
     """Slopes alternate with breakpoints, and the argument is last. The value at 0 is 0."""
     *numbers, x = operands
     slopes, zero = numbers[::2], tape.constant(0.0)
-    total = tape("MUL", slopes[0], x)
+    total = tape.add("MUL", slopes[0], x)
     for old, new, at in zip(slopes, slopes[1:], numbers[1::2], strict=False):
-        beyond = tape("SUB", _excess(tape, x, at), _excess(tape, zero, at))
-        total = tape("ADD", total, tape("MUL", tape("SUB", new, old), beyond))
+        beyond = tape.add("SUB", _excess(tape, x, at), _excess(tape, zero, at))
+        total = tape.add("ADD", total, tape.add("MUL", tape.add("SUB", new, old), beyond))
     return total
 
 
 OPERATORS = {
-    0: _binary("ADD"),
-    1: _binary("SUB"),
-    TIMES: _binary("MUL"),
-    3: _binary("DIV"),
-    4: _binary("FMOD"),
+    0: Operator(2, "ADD"),
+    1: Operator(2, "SUB"),
+    TIMES: Operator(2, "MUL"),
+    3: Operator(2, "DIV"),
+    4: Operator(2, "FMOD"),
     POWER: Operator(2, _power),
     6: Operator(2, _excess),  # less
     11: _folded("FMIN"),
     12: _folded("FMAX"),
-    13: _unary("FLOOR"),
-    14: _unary("CEIL"),
-    15: _unary("FABS"),
-    16: _unary("NEG"),
-    20: _binary("OR"),
-    21: _binary("AND"),
-    22: _binary("LT"),
-    23: _binary("LE"),
-    24: _binary("EQ"),
-    28: Operator(2, lambda tape, a, b: tape("LE", b, a)),
-    29: Operator(2, lambda tape, a, b: tape("LT", b, a)),
-    30: _binary("NE"),
-    34: _unary("NOT"),
+    13: Operator(1, "FLOOR"),
+    14: Operator(1, "CEIL"),
+    15: Operator(1, "FABS"),
+    16: Operator(1, "NEG"),
+    20: Operator(2, "OR"),
+    21: Operator(2, "AND"),
+    22: Operator(2, "LT"),
+    23: Operator(2, "LE"),
+    24: Operator(2, "EQ"),
+    28: Operator(2, lambda tape, a, b: tape.add("LE", b, a)),
+    29: Operator(2, lambda tape, a, b: tape.add("LT", b, a)),
+    30: Operator(2, "NE"),
+    34: Operator(1, "NOT"),
     IF: Operator(3, _choice),
-    37: _unary("TANH"),
-    38: _unary("TAN"),
-    39: _unary("SQRT"),
-    40: _unary("SINH"),
-    41: _unary("SIN"),
-    42: Operator(1, lambda tape, a: tape("DIV", tape("LOG", a), tape.constant(math.log(10)))),
-    43: _unary("LOG"),
-    44: _unary("EXP"),
-    45: _unary("COSH"),
-    46: _unary("COS"),
-    47: _unary("ATANH"),
-    48: _binary("ATAN2"),
-    49: _unary("ATAN"),
-    50: _unary("ASINH"),
-    51: _unary("ASIN"),
-    52: _unary("ACOSH"),
-    53: _unary("ACOS"),
+    37: Operator(1, "TANH"),
+    38: Operator(1, "TAN"),
+    39: Operator(1, "SQRT"),
+    40: Operator(1, "SINH"),
+    41: Operator(1, "SIN"),
+    42: Operator(
+        1, lambda tape, a: tape.add("DIV", tape.add("LOG", a), tape.constant(math.log(10)))
+    ),
+    43: Operator(1, "LOG"),
+    44: Operator(1, "EXP"),
+    45: Operator(1, "COSH"),
+    46: Operator(1, "COS"),
+    47: Operator(1, "ATANH"),
+    48: Operator(2, "ATAN2"),
+    49: Operator(1, "ATAN"),
+    50: Operator(1, "ASINH"),
+    51: Operator(1, "ASIN"),
+    52: Operator(1, "ACOSH"),
+    53: Operator(1, "ACOS"),
     SUM: _folded("ADD"),
-    55: Operator(2, lambda tape, a, b: _whole(tape, tape("DIV", a, b))),  # div
+    55: Operator(2, lambda tape, a, b: _whole(tape, tape.add("DIV", a, b))),  # div
     57: Operator(2, partial(_to_digits, 0.5)),  # round
     58: Operator(2, partial(_to_digits, 0.0)),  # trunc
     PIECEWISE: Operator(ANY_NUMBER, _piecewise),
     70: _folded("AND"),
     71: _folded("OR"),
-    73: Operator(2, lambda tape, a, b: tape("EQ", tape("NOT", a), tape("NOT", b))),  # <==>
-    77: _unary("SQ"),
+    73: Operator(
+        2, lambda tape, a, b: tape.add("EQ", tape.add("NOT", a), tape.add("NOT", b))
+    ),  # <==>
+    77: Operator(1, "SQ"),
 }
 # A power with a constant exponent or base, and `==> else`.
 SYNONYMS = {76: POWER, 78: POWER, 72: IF}

@@ -34,7 +34,7 @@ class NlProblem(TapeProblem):
         for function, column, coefficient in zip(*model.linear, strict=True):
             if coefficient:  # the file lists the variables of nonlinear terms there too
                 term = tape.times(coefficient, known[column])
-                totals[function] = tape("ADD", totals[function], term)
+                totals[function] = tape.add("ADD", totals[function], term)
         outputs = list(map(tape.times, function_factors.tolist(), totals))
         super().__init__(graph, np.roll(tape.play(graph, inputs(graph, X))[outputs], 1))
 
@@ -61,10 +61,13 @@ def _write(tape: Tape, tokens: Expression, known: dict[int, int]) -> int:
     """Read backwards, so that each operator finds its operands on the stack."""
     stack: list[int] = []
     for token in reversed(tokens):
-        if type(token) is Call:
-            code, count = token
-            operands = stack[: -count - 1 : -1]
-            stack[-count:] = [OPERATORS[code].write(tape, *operands)]
-        else:
+        if type(token) is not Call:
             stack.append(known[token] if type(token) is int else tape.constant(token))
+            continue
+        code, count = token
+        how = OPERATORS[code].how
+        if isinstance(how, str):
+            stack.append(tape.add(how, stack.pop(), stack.pop() if count == 2 else 0))
+        else:
+            stack[-count:] = [how(tape, *stack[: -count - 1 : -1])]
     return stack[0]

@@ -287,29 +287,28 @@ class _Reader:
 
     def _expression(self) -> Expression:
         """Count the operands that are still owed: a recursion would limit the depth."""
-        scanner, owed = self._scanner, 1
-        tokens: Expression = []
+        tokens, owed, next_token, read = [], 1, self._scanner.token, self._token
         while owed:
-            owed -= 1
-            match scanner.letter():
-                case "o":
-                    tokens.append(call := self._call(scanner.opcode()))
-                    owed += call.operands
-                case "v":
-                    tokens.append(self._variable(scanner.field("i")))
-                case "n":
-                    if math.isnan(number := scanner.field("d")):
-                        raise NlError("A constant is not a number")
-                    tokens.append(number)
-                case "s":
-                    tokens.append(float(str(scanner.short())))
-                case "l":
-                    tokens.append(float(str(scanner.field("i"))))
-                case "f" | "h":
-                    raise NlError("Imported functions and strings are not supported")
-                case other:
-                    raise NlError(f"No expression starts with {other!a}" if other else CUT_SHORT)
+            tokens.append(token := next_token(read))
+            owed += token.operands - 1 if type(token) is Call else -1
         return tokens
+
+    def _token(self, letter: str) -> Call | int | float:
+        scanner = self._scanner
+        match letter:
+            case "v":
+                return self._variable(scanner.field("i"))
+            case "o":
+                return self._call(scanner.opcode())
+            case "n":
+                if math.isnan(number := scanner.field("d")):
+                    raise NlError("A constant is not a number")
+                return number
+            case "s" | "l":  # through text, a huge integer becomes infinite and raises nothing
+                return float(str(scanner.short() if letter == "s" else scanner.field("i")))
+            case "f" | "h":
+                raise NlError("Imported functions and strings are not supported")
+        raise NlError(f"No expression starts with {letter!a}" if letter else CUT_SHORT)
 
     def _call(self, code: int) -> Call:
         if code not in _CALLS:

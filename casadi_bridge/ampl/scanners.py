@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import struct
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
 from meritlag.model.wording import plain
@@ -31,6 +32,7 @@ class TextScanner:
         self._file = io.TextIOWrapper(file, encoding, errors="replace")
         self._number = 0
         self._rest = ""
+        self._tokens: dict[str, Any] = {}
 
     @property
     def place(self) -> str:
@@ -49,6 +51,18 @@ class TextScanner:
             elif text:
                 return text
         return ""
+
+    def token(self, read: Callable[[str], Any]) -> Any:
+        """Return what `read` makes of the next record, given its letter.
+
+        An expression's lines mostly repeat, so the meaning of each is kept.
+        """
+        if (token := self._tokens.get(text := self.line())) is None:
+            self._rest, number = text[1:], self._number
+            token = read(text[:1])
+            if number == self._number:  # it took no further line
+                self._tokens[text] = token
+        return token
 
     def letter(self) -> str:
         """Begin a record, and return its letter, or "" at the end of the file."""
@@ -104,6 +118,9 @@ class BinaryScanner:
     @property
     def place(self) -> str:
         return f"byte {self._file.tell()}" if self._file.seekable() else "binary part"
+
+    def token(self, read: Callable[[str], Any]) -> Any:
+        return read(self.letter())
 
     def letter(self) -> str:
         return self._file.read(1).decode("latin-1")

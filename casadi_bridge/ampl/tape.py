@@ -27,14 +27,14 @@ class Tape:
     def holds(self, register: int, value: float) -> bool:
         return self._constants.get(value) == register
 
-    def __call__(self, operation: str, a: int, b: int = 0) -> int:
+    def add(self, operation: str, a: int, b: int = 0) -> int:
         """Apply one of the kernels' operations, and return the register of its result."""
         self._lines.extend((CODES[operation], self._size, a, b))
         self._size += 1
         return self._size - 1
 
     def times(self, factor: float, register: int) -> int:
-        return register if factor == 1 else self("MUL", self.constant(factor), register)
+        return register if factor == 1 else self.add("MUL", self.constant(factor), register)
 
     def play(self, graph: Graph, inputs: Indices) -> Indices:
         """Add the operations to a graph, given the inputs' nodes. Return each register's node."""
