@@ -20,8 +20,10 @@ TESTS = (
     "tests/casadi/test_casadi_install.py",
     "tests/pyomo/interfaces/test_pyomo_interfaces.py",
     "tests/pyomo/interfaces/test_pyomo_suffixes.py",
-    "tests/core/linalg",
+    *("tests/pyomo/sensitivity", "tests/pyomo/translation/test_pyomo_models.py"),
     "tests/test_published_solutions.py",
+    # These compare with CasADi, and 3.7 has another sign for fmin(0, -0) and copysign's slope.
+    *("-k", "not (each_operation and (FMIN or FMAX or COPYSIGN))"),
 )
 
 

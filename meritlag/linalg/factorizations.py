@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from _meritlag_stored import migration
 from meritlag.kernels.ldl import Ldl
 from meritlag.linalg.arrays import Vector
 from meritlag.linalg.kkt_matrix import PIVOTING
 from meritlag.linalg.ordering import fill_reducing_order
 from meritlag.linalg.sparse import SymmetricPattern
+
+# Released pickles of a `Solver` name the classes that this module had then.
+__getattr__ = partial(migration.former_name, __name__)
 
 
 class StableLdl:
