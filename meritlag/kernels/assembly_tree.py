@@ -11,7 +11,7 @@ from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, 
 
 # A child joins its parent if its zeros cost fewer operations than passing its block on, which
 # takes this many for each front and for each entry of the block's square.
-FRONT_COST = cython.declare(cython.double, 150)
+FRONT_COST = cython.declare(cython.double, 60)
 ENTRY_COST = cython.declare(cython.double, 2)
 
 

@@ -119,22 +119,31 @@ class SaddleMatrix:
             finite &= fabs(self._value[e]) < INFINITY
         for j in range(self._n):
             self._scale[j] = 1.0
-        self._scale_rows()
+        self._scale_rows(self._scale, 1.0)
         self._scale_variables()
-        self._scale_rows()
+        self._scale_rows(self._scale, 1.0)
         resume_gil(state)
         return finite != 0
+
+    def weighted_scale(self, weight: cython.double) -> Any:
+        """Return `scale`, with each row of J up to `weight` times larger if its diagonal allows."""
+        weighted = new_doubles(self._size)
+        scale = writable(weighted, self._size)
+        for j in range(self._n):
+            scale[j] = self._scale[j]
+        self._scale_rows(scale, 1 / weight)
+        return weighted
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _scale_rows(self) -> cython.void:
-        """Bring the largest scaled entry in each row of [J diagonal] near 1."""
-        row, column, value, scale = self._row, self._column, self._value, self._scale
+    def _scale_rows(self, scale: cython.p_double, share: cython.double) -> cython.void:
+        """Bring the largest scaled entry in each row of [share·J diagonal] near 1."""
+        row, column, value = self._row, self._column, self._value
         for i in range(self._n, self._size):
             scale[i] = sqrt(fabs(self._diagonal[i]))
         for e in range(self._split, self._count):
-            scale[row[e]] = max(scale[row[e]], fabs(value[e]) * scale[column[e]])
+            scale[row[e]] = max(scale[row[e]], fabs(value[e]) * scale[column[e]] * share)
         for i in range(self._n, self._size):
             scale[i] = _unit(scale[i])
 

@@ -9,7 +9,7 @@ import numpy as np
 from _meritlag_stored import migration
 from meritlag.kernels.ldl import Ldl
 from meritlag.linalg.arrays import Vector
-from meritlag.linalg.kkt_matrix import PIVOTING
+from meritlag.linalg.kkt_matrix import STRICT
 from meritlag.linalg.ordering import fill_reducing_order
 from meritlag.linalg.sparse import SymmetricPattern
 
@@ -27,7 +27,7 @@ class StableLdl:
 
     def factor(self, values: Vector, diagonal: Vector) -> int | None:
         """Return the number of negative eigenvalues, or None if a pivot is 0."""
-        self._factors.factor(values, diagonal, np.ones(diagonal.size), *PIVOTING[-1])
+        self._factors.factor(values, diagonal, np.ones(diagonal.size), *STRICT[:2])
         return None if self._factors.zeros else self._factors.negatives
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,6 @@ from meritlag.linalg.sparse import Pattern
 
 # κ: −κI in the lower block lets dependent rows, and more rows than variables, be factored.
 DUAL_REGULARIZATION = 1e-8
-# The largest multiplier in L, and the spare room for delayed columns in a front. A run starts with
-# the first pair, which delays few columns, and goes on to the next after a poor solve.
-PIVOTING = ((1e6, 16), (1e3, 64), (10.0, 256))
 REFINEMENTS = 6
 # Row-wise backward errors: what refinement aims at, what calls for stricter pivots, and what is
 # too poor to use.
@@ -27,7 +25,22 @@ NOISE = 1e-8
 # A scaled pivot below this, times the growth, may be rounding error.
 SUSPECT = 1e-13
 # A matrix is numerically singular if refinement changes a solution by this share.
-ADRIFT = 1e-2
+ADRIFT = 1e-3
+
+
+class Pivoting(NamedTuple):
+    most_growth: float
+    """The largest multiplier in L."""
+    spare: int
+    """Room for delayed columns in a front."""
+    row_weight: float = 1.0
+    """How much an entry of J counts against one of H."""
+
+
+# Loose pivoting delays few columns. But a pivot on H forms part of JH⁻¹J', which squares the
+# condition of J, so the next resort pivots on J wherever it can (Björck, "Pivoting and stability
+# in the augmented system method").
+LOOSE, ON_ROWS, STRICT = Pivoting(1e4, 16), Pivoting(100.0, 64, 2.0**40), Pivoting(10.0, 256)
 
 
 class KktMatrix:
@@ -52,7 +65,7 @@ class KktMatrix:
 
     def reset(self) -> None:
         """Forget what an earlier solve learnt."""
-        self._first_level, self._finite = 0, False
+        self._preferred, self._finite = LOOSE, False
 
     def factor(self, diagonal: Vector, check: bool = True) -> bool:
         """Factor with this diagonal added, and say whether the inertia is (n, m, 0).
@@ -62,52 +75,52 @@ class KktMatrix:
         self.singular, self._finite = False, self._matrix.shift(diagonal)
         if not self._finite:
             return False
-        factors = self._factors
-        self._factor(self._first_level)
-        if not check:
-            return True
-        while factors.negatives <= self.m:
-            if factors.negatives == self.m and self._is_regular():
+        factors, first = self._factors, self._preferred
+        for pivoting in (first, LOOSE if first is ON_ROWS else ON_ROWS):
+            self._factor(pivoting)
+            if not check or (factors.negatives == self.m and self._is_regular()):
+                self._preferred = pivoting
                 return True
-            if not self._tighten():  # with mild growth the pivots themselves are not to blame
-                self.singular = True
-                break
+            if factors.negatives > self.m and pivoting is first:
+                return False
+        self.singular = factors.negatives <= self.m or factors.zeros > 0
         return False
 
     def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
         """Return the refined solution, or None if some row stays too inaccurate to use."""
         if not self._finite:
             return None
-        factors = self._factors
-        solution = factors.solve(rhs)
-        error = self._matrix.backward_error(solution, rhs, NOISE)
-        if error <= accuracy:
-            return solution
-        solution, error = self._refine(solution, error, rhs, accuracy)
-        negatives = factors.negatives
-        if error > max(accuracy, DOUBTFUL) and norm_inf(rhs) < math.inf and self._tighten():
-            self._first_level = self._level
-            if factors.negatives != negatives:
-                return None
-            return self.solve(rhs, accuracy)
+        solution, error = self._refined(rhs, accuracy)
+        if error > accuracy and error > DOUBTFUL and norm_inf(rhs) < math.inf:
+            return self._rescued(rhs, accuracy, solution, error)
         return solution if error <= POOR else None
 
-    def _factor(self, level: int) -> None:
-        matrix, self._level = self._matrix, level
-        self._factors.factor(matrix.values, matrix.diagonal, matrix.scale, *PIVOTING[level])
+    def _factor(self, pivoting: Pivoting) -> None:
+        matrix, self._pivoting = self._matrix, pivoting
+        most_growth, spare, weight = pivoting
+        scale = matrix.scale if weight == 1 else matrix.weighted_scale(weight)
+        self._factors.factor(matrix.values, matrix.diagonal, scale, most_growth, spare)
 
-    def _tighten(self) -> bool:
-        """Factor again with a limit on the growth that the present factors break, if any."""
-        for level in range(self._level + 1, len(PIVOTING)):
-            if self._factors.growth > PIVOTING[level][0]:
-                self._factor(level)
-                return True
-        return False
+    def _rescued(self, rhs: Vector, accuracy: float, best: Vector, least: float) -> Vector | None:
+        """Try the other ways to pivot, and keep the best one that finds the same inertia."""
+        factors, first = self._factors, self._pivoting
+        negatives, kept = factors.negatives, first
+        for pivoting in (STRICT, ON_ROWS):
+            if pivoting is not first and least > max(accuracy, DOUBTFUL):
+                self._factor(pivoting)
+                solution, error = self._refined(rhs, accuracy)
+                if error < least and factors.negatives == negatives:
+                    best, least, kept = solution, error, pivoting
+        if self._pivoting is not kept:
+            self._factor(kept)
+        self._preferred = kept
+        return best if least <= POOR else None
 
     def _is_regular(self) -> bool:
         """Tell a pivot that is small from one that is noise, which refinement cannot confirm."""
         matrix, factors = self._matrix, self._factors
-        if factors.least_pivot > SUSPECT * max(factors.growth, 1.0):
+        noise = SUSPECT * max(factors.growth, 1.0) * self._pivoting.row_weight**2
+        if factors.least_pivot > noise:
             return True
         if factors.zeros:
             return False
@@ -123,15 +136,15 @@ class KktMatrix:
         """A vector with no symmetry."""
         return np.sin(np.arange(1.0, self.n + self.m + 1) ** 2)
 
-    def _refine(
-        self, solution: Vector, error: float, rhs: Vector, accuracy: float
-    ) -> tuple[Vector, float]:
-        best, least = solution, error
-        for _ in range(REFINEMENTS if error < math.inf else 0):
-            solution = solution + self._factors.solve(self._matrix.residual)
-            before, error = error, self._matrix.backward_error(solution, rhs, NOISE)
+    def _refined(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
+        matrix, factors = self._matrix, self._factors
+        best = solution = factors.solve(rhs)
+        least = error = matrix.backward_error(solution, rhs, NOISE)
+        before, remaining = math.inf, REFINEMENTS
+        while accuracy < error < 0.5 * before and remaining:
+            solution = solution + factors.solve(matrix.residual)
+            before, error = error, matrix.backward_error(solution, rhs, NOISE)
+            remaining -= 1
             if error < least:
                 best, least = solution, error
-            if not accuracy < error < 0.5 * before:
-                break
         return best, least

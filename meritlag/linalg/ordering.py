@@ -22,6 +22,9 @@ def fill_reducing_order(rows: Indices, columns: Indices, size: int) -> Indices:
     keys = keys[np.concatenate(([True], keys[1:] > keys[:-1]))]
     starts = keys.searchsorted(np.arange(size + 1) * size)
     keys %= size
-    return feral.analyze(
-        feral.CscMatrix(size, starts, keys, np.ones(keys.size)), ordering="amd"
-    ).perm
+    # FERAL pairs up rows by their values, unless the diagonal dominates.
+    values = np.ones(keys.size)
+    values[starts[:-1]] = 1e3
+    matrix = feral.CscMatrix(size, starts, keys, values)
+    del starts, keys, values
+    return feral.analyze(matrix, ordering="amd").perm
