@@ -25,8 +25,13 @@ PARAMETERS, X, EXTRA, WEIGHT, MULTIPLIERS, DIRECTION = range(6)
 # operations: below it they cost less than the interpreter's second call.
 DEAR_RATIO = 2
 DEAR_OPERATIONS = 10_000
-# Most graphs need fewer products than this for each edge, so both sweeps are tried with it first.
-FIRST_BUDGET = 8
+# Most sweeps take fewer products than this for each edge, so both are tried with that many first.
+PER_EDGE = 10
+# Beyond that share, a Hessian with more entries or products than these takes some gigabytes.
+MOST_ENTRIES = 1e7
+MOST_PRODUCTS = 1e8
+# Rows in which the cause of such a Hessian is sought, the longest first.
+SUSPECTS = 4
 
 Output = tuple[Vector, Indices, Indices]
 """Numbers, with the row and the column of each."""
@@ -45,23 +50,25 @@ def inputs(graph: Graph, block: int) -> Indices:
     return np.arange(nodes.start, nodes.stop)
 
 
-def cheaper_sweep(jacobian: Jacobian, limit: float = math.inf) -> tuple[bool, int] | None:
-    """Return whether to sweep backward, and the number of entries; None past `limit` products."""
-    budget = FIRST_BUDGET * (jacobian.edges + 1)
+def _goes_backward(jacobian: Jacobian, limited: bool = False) -> bool | None:
+    """Say whether the backward sweep is the cheaper, or return None if both are too large."""
+    most_products = MOST_PRODUCTS + PER_EDGE * jacobian.edges if limited else math.inf
+    most_entries = MOST_ENTRIES + PER_EDGE * jacobian.edges if limited else math.inf
+    budget = PER_EDGE * (jacobian.edges + 1.0)
     while True:
-        forward = jacobian.cost(False, min(budget, limit))
-        if forward and forward[0] <= jacobian.edges:
-            return False, forward[1]
-        if backward := jacobian.cost(True, forward[0] - 1 if forward else min(budget, limit)):
-            return True, backward[1]
-        if forward or budget >= limit:
-            return forward and (False, forward[1])
-        budget *= 4
-
-
-def _entries(jacobian: Jacobian) -> Any:
-    backward, _ = cheaper_sweep(jacobian) or (False, 0)
-    return jacobian.entries(backward)
+        forward = jacobian.cost(False, budget, most_entries)
+        if forward is not None and forward <= jacobian.edges:
+            return False
+        if (
+            jacobian.cost(True, budget if forward is None else forward - 1, most_entries)
+            is not None
+        ):
+            return True
+        if forward is not None:
+            return False
+        if budget >= most_products:
+            return None
+        budget = min(4 * budget, most_products)
 
 
 def gradient(graph: Graph, node: int, block: int = X) -> Indices:
@@ -77,15 +84,26 @@ def _column(values: Vector) -> Output:
 
 
 class TapeProblem(Problem):
-    """`outputs` are the nodes of f and g. Second derivatives are built when they are first used."""
+    """`outputs` are the nodes of f and g. Second derivatives are built when they are first used.
 
-    def __init__(self, graph: Graph, outputs: Indices, on_fault: FaultReport | None = None):
+    If `limited`, a Hessian that would take gigabytes is not built, and has no pattern.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        outputs: Indices,
+        on_fault: FaultReport | None = None,
+        limited: bool = False,
+    ):
         self.n, self.m = len(graph.inputs[X]), outputs.size - 1
         self.graph, self.outputs, self.memory = graph, outputs, Memory(graph)
         self.evaluators: list[tuple[str, Any]] = []
         """The programs built so far, each with the name under which CasADi would count it."""
-        self._on_fault, self._load = on_fault, self.memory.load
-        rows, columns, entries = _entries(Jacobian(graph, outputs[1:], X))
+        self._on_fault, self._limited, self._load = on_fault, limited, self.memory.load
+        jacobian = Jacobian(graph, outputs[1:], X)
+        rows, columns, entries = jacobian.entries(bool(_goes_backward(jacobian)))
+        del jacobian
         self._jacobian_pattern = rows.astype(np.intp), columns.astype(np.intp)
         first_order = np.concatenate([outputs, gradient(graph, outputs[0]), entries])
         self._values = self._program("nlp_g", outputs, None, is_base=True)
@@ -119,10 +137,12 @@ class TapeProblem(Problem):
             self._on_fault("nlp_values", map(_column, (results[:1], results[1:])))
         return results.item(0), results[1:]
 
-    def hessian_pattern(self) -> tuple[Indices, Indices]:
-        return self._hessian[1]
+    def hessian_pattern(self) -> tuple[Indices, Indices] | None:
+        return self._hessian and self._hessian[1]
 
     def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:
+        if self._hessian is None:
+            raise MemoryError("The Hessian is dense and too large.")
         program, pattern = self._hessian
         if not self._run_weighted(program, x, weight, lam) and self._on_fault:
             self._on_fault("nlp_hessian", [(program.results, *pattern)])
@@ -142,9 +162,14 @@ class TapeProblem(Problem):
     def has_parameter_gradient(self) -> bool:
         return True
 
-    def second_slopes(self) -> Jacobian:
-        """Return the Hessian of the Lagrangian before any of its entries is built."""
-        return Jacobian(self.graph, self._lagrangian_gradient, X, upper=True)
+    def dense_output(self) -> int | None:
+        """Return an output, f being 0, whose own Hessian is too large, if one is easily found."""
+        lengths = np.bincount(self._jacobian_pattern[0], minlength=self.m)
+        for output in [0, *(1 + np.argsort(-lengths, kind="stable")[:SUSPECTS]).tolist()]:
+            slopes = gradient(self.graph, self.outputs[output])
+            if _goes_backward(Jacobian(self.graph, slopes, X, upper=True), limited=True) is None:
+                return output
+        return None
 
     @cached_property
     def _lagrangian(self) -> int:
@@ -156,8 +181,12 @@ class TapeProblem(Problem):
         return gradient(self.graph, self._lagrangian)
 
     @cached_property
-    def _hessian(self) -> tuple[Program, tuple[Indices, Indices]]:
-        rows, columns, entries = _entries(self.second_slopes())
+    def _hessian(self) -> tuple[Program, tuple[Indices, Indices]] | None:
+        hessian = Jacobian(self.graph, self._lagrangian_gradient, X, upper=True)
+        if (backward := _goes_backward(hessian, self._limited)) is None:
+            return None
+        rows, columns, entries = hessian.entries(backward)
+        del hessian
         program = self._program("nlp_hess_l", entries, self._first_order)
         return program, (rows.astype(np.intp), columns.astype(np.intp))
 

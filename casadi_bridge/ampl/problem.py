@@ -12,10 +12,7 @@ from casadi_bridge.ampl.operators import OPERATORS, Call, Expression
 from casadi_bridge.ampl.reader import NlModel
 from casadi_bridge.ampl.tape import Tape
 from meritlag.linalg.arrays import Indices, Vector
-from meritlag.tapes import TapeProblem, X, cheaper_sweep, inputs, new_graph
-
-# A Hessian that takes more products than this takes gigabytes too.
-MOST_PRODUCTS = 5e7
+from meritlag.tapes import TapeProblem, X, inputs, new_graph
 
 
 class NlProblem(TapeProblem):
@@ -36,13 +33,14 @@ class NlProblem(TapeProblem):
                 term = tape.times(coefficient, known[column])
                 totals[function] = tape.add("ADD", totals[function], term)
         outputs = list(map(tape.times, function_factors.tolist(), totals))
-        super().__init__(graph, np.roll(tape.play(graph, inputs(graph, X))[outputs], 1))
+        super().__init__(
+            graph, np.roll(tape.play(graph, inputs(graph, X))[outputs], 1), limited=True
+        )
 
     def hessian_pattern(self) -> Any:
-        if cheaper_sweep(self.second_slopes(), MOST_PRODUCTS):
-            return super().hessian_pattern()
-        warnings.warn("The Hessian is dense and too large, so L-BFGS stands in.", stacklevel=2)
-        return None
+        if (pattern := super().hessian_pattern()) is None:
+            warnings.warn("The Hessian is dense and too large, so L-BFGS stands in.", stacklevel=2)
+        return pattern
 
     def variable_name(self, index: int) -> str:
         return self._names.variables[index] or super().variable_name(index)

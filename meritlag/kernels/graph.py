@@ -124,8 +124,7 @@ class Graph:
             b = a if op <= Op.NOT else line[3]
             if op < Op.ASSIGN or op >= Op.MUL_ADD:  # a chain would compare as unsigned
                 raise ValueError(f"A tape holds the unknown operation {op}.")
-            if min(result, a, b) < 0 or max(result, a, b) >= count:
-                raise IndexError(f"A tape names a register outside 0 to {count - 1}.")
+            _check_registers(result, a, b, count)
             nodes[result] = nodes[a] if op == Op.ASSIGN else self.node(op, nodes[a], nodes[b])
             line += 4
         return held
@@ -139,12 +138,26 @@ class Graph:
             total = self.node(Op.ADD, total, self.node(Op.MUL, a[k], b[k]))
         return total
 
-    def needed_for(self, outputs: Any) -> Any:
-        """Return a mask of the nodes on which the outputs depend, themselves included."""
-        found = np.zeros(self.size, np.intc)
-        found[checked_indices(outputs, self.size)] = 1
-        needed = integers(found, self.size)
-        for v in range(self.size - 1, self.leaves - 1, -1):
-            if needed[v] and self.nodes[v].op != Op.CONST:
-                needed[self.nodes[v].a] = needed[self.nodes[v].b] = 1
-        return found != 0
+
+def needed_registers(tape: Any, count: cython.Py_ssize_t, outputs: Any) -> Any:
+    """Return a mask of those that the outputs depend on, in a tape that writes each only once."""
+    tape, found = np.ascontiguousarray(tape, np.intc), np.zeros(count, np.intc)
+    found[checked_indices(outputs, count)] = 1
+    needed, lines = integers(found, count), integers(tape, 4 * len(tape))
+    for k in range(len(tape) - 1, -1, -1):
+        line = lines + 4 * k
+        _check_registers(line[1], line[2], line[3], count)
+        if needed[line[1]]:
+            needed[line[2]] = needed[line[3]] = 1
+    return found != 0
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(-1, check=False)
+def _check_registers(
+    result: cython.int, a: cython.int, b: cython.int, count: cython.Py_ssize_t
+) -> cython.int:
+    if min(result, a, b) < 0 or max(result, a, b) >= count:
+        raise IndexError(f"A tape names a register outside 0 to {count - 1}.")
+    return 0

@@ -188,17 +188,23 @@ class Jacobian:
             self._by_side[side] = held
         return self._by_side[side]
 
-    def cost(self, backward: bool, limit: float) -> tuple[int, int] | None:
-        """Return the products and the entries of a sweep, or None past `limit` products."""
-        return self._sweep(backward, limit, False)
+    def cost(self, backward: bool, most_products: float, most_entries: float) -> int | None:
+        """Return the number of products in a sweep, or None as soon as it passes a limit."""
+        return self._sweep(backward, most_products, most_entries, False)
 
     def entries(self, backward: bool) -> tuple[Any, Any, Any]:
         """Add the entries to the graph, and return their rows, columns and nodes."""
-        sinks, labels, nodes = self._sweep(backward, np.inf, True)
+        sinks, labels, nodes = self._sweep(backward, np.inf, np.inf, True)
         return (labels, sinks, nodes) if backward else (sinks, labels, nodes)
 
     @cython.cfunc
-    def _sweep(self, backward: cython.bint, limit: cython.double, build: cython.bint) -> Any:
+    def _sweep(
+        self,
+        backward: cython.bint,
+        most_products: cython.double,
+        most_entries: cython.double,
+        build: cython.bint,
+    ) -> Any:
         """Give each vertex the sum of its neighbours' sparse vectors, times the edges' weights."""
         graph, shared = self._graph, self._vertices - self._rows - self._columns
         sources: cython.int = self._rows if backward else self._columns
@@ -235,7 +241,7 @@ class Jacobian:
                 weight = pairs[2 * edge + 1]
                 begin, end = spans[2 * pairs[2 * edge]], spans[2 * pairs[2 * edge] + 1]
                 products += end - begin
-                if products > limit:
+                if products > most_products:
                     return None
                 labels.make_room(end - begin)
                 if build:
@@ -255,8 +261,10 @@ class Jacobian:
                         values.items[places[label]] = plus(graph, values.items[places[label]], term)
             spans[2 * vertex], spans[2 * vertex + 1] = start, labels.size
             entries += labels.size - start if turn >= shared else 0
+            if entries > most_entries:
+                return None
         if not build:
-            return products, entries
+            return products
 
         found = np.empty((3, entries), np.intc)
         out, start = integers(found, 0), labels.size - entries

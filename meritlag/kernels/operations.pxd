@@ -3,7 +3,7 @@ cpdef enum Op:
     # Leaves, and the copy, which makes no node.
     CONST, INPUT, ASSIGN
     # One operand. SLOPE_OF_LOG is 1/x, but undefined where log(x) is.
-    NEG, SQ, TWICE, INV, SLOPE_OF_LOG, SQRT, EXP, EXPM1, LOG, LOG1P, ERF, FABS
+    NEG, SQ, TWICE, INV, SLOPE_OF_LOG, SQRT, EXP, EXPM1, LOG, LOG10, LOG1P, ERF, FABS
     SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH
     # No slope: one operand, then two.
     SIGN, FLOOR, CEIL, NOT

@@ -26,6 +26,8 @@ def _unary(op: cython.int, x: cython.double) -> cython.double:
         return math.NAN if x < 0 else 1 / x
     elif op == Op.EXPM1:
         return math.expm1(x)
+    elif op == Op.LOG10:
+        return math.log10(x)
     elif op == Op.LOG1P:
         return math.log1p(x)
     elif op == Op.ERF:

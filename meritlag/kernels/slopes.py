@@ -5,7 +5,7 @@ At a kink the slopes are CasADi's.
 """
 
 import cython
-from cython.cimports.libc.math import M_2_SQRTPI
+from cython.cimports.libc.math import M_2_SQRTPI, M_LOG10E
 from cython.cimports.meritlag.kernels.graph import ONE, ZERO, Graph
 from cython.cimports.meritlag.kernels.operations import Op
 
@@ -137,6 +137,8 @@ def _unary_slope(graph: Graph, op: cython.int, x: cython.int, f: cython.int) -> 
         return _of(graph, Op.EXP, x)
     elif op == Op.LOG:
         return _of(graph, Op.SLOPE_OF_LOG, x)
+    elif op == Op.LOG10:
+        return times(graph, graph.constant(M_LOG10E), _of(graph, Op.SLOPE_OF_LOG, x))
     elif op == Op.LOG1P:
         return _of(graph, Op.SLOPE_OF_LOG, graph.node(Op.ADD, ONE, x))
     elif op == Op.FABS:

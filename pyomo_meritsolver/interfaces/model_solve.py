@@ -20,7 +20,7 @@ from pyomo_meritsolver.interfaces.settings import Settings
 from pyomo_meritsolver.interfaces.suffixes import Suffixes, require
 from pyomo_meritsolver.translation import refusals
 from pyomo_meritsolver.translation.names import name_of, names_of
-from pyomo_meritsolver.translation.problem import TermProblem
+from pyomo_meritsolver.translation.problem import ModelProblem
 from pyomo_meritsolver.translation.structure import Translation
 
 logger = logging.getLogger("pyomo.solvers")
@@ -124,7 +124,7 @@ class Run:
         row_scales = np.concatenate(([scale.objective], scale.rows))
         self.inputs: dict[str, Any] = {
             "x0": values_of(variables) * scale.variables,
-            "p": TermProblem.parameters(translation.constants.values, row_scales, scale.variables),
+            "p": ModelProblem.parameters(translation.constants.values, row_scales, scale.variables),
             "lbx": lbx,
             "ubx": ubx,
             "lbg": lbg,

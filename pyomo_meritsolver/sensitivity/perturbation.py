@@ -67,7 +67,7 @@ class Perturbation:
     def _from_translation(self, dependence: Dependence, folded: Mask) -> _Slopes:
         translation, n = self._translation, self._n
         speeds = dependence.slopes() @ _selection(~folded)
-        lifted = dependence.derivatives(translation.problem._terms, self._result.x)
+        lifted = dependence.derivatives(translation.problem.tape, self._result.x)
         lower, body, upper = translation.constant_slots.T
         lower, upper = np.concatenate((translation._limits, [lower, upper]), axis=1)
         return _Slopes(

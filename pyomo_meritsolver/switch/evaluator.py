@@ -13,8 +13,7 @@ from meritlag.linalg.arrays import Indices, Vector, scatter
 from pyomo_meritsolver.interfaces.model_solve import bounds_of, values_of
 from pyomo_meritsolver.interfaces.suffixes import Suffixes
 from pyomo_meritsolver.translation.folding import Folder
-from pyomo_meritsolver.translation.problem import TermProblem
-from pyomo_meritsolver.translation.terms import Splitter
+from pyomo_meritsolver.translation.problem import ModelProblem
 
 
 class _Entries:
@@ -45,17 +44,14 @@ class Evaluator:
         place = {id(variable): k for k, variable in enumerate(variables)}
         with PauseGC():
             folder = Folder()
-            splitter = Splitter(folder.constants)
             sides = [row.to_bounded_expression(evaluate_bounds=True) for row in rows]
-            for body in (objective, *(body for _, body, _ in sides)):
-                splitter.add_row(folder.fold(body))
-            terms, nodes = splitter.terms(lambda node: place.get(id(folder.free[node]), len(place)))
-        used = [folder.free[node] for node in nodes]
+            bodies = [folder.fold(body) for body in (objective, *(body for _, body, _ in sides))]
+            tape, used = folder.finish(bodies, place)
         # Pyomo leaves out a variable whose terms cancel. Those come last, and stay as they are.
         self._columns = np.array([place[id(v)] for v in used if id(v) in place], np.intp)
         self._point = values_of(used)
         self._limits = np.array([(lower, upper) for lower, _, upper in sides], float).reshape(-1, 2)
-        problem = self._problem = TermProblem(terms, used, rows)
+        problem = self._problem = ModelProblem(tape, used, rows)
         row_scales = np.concatenate(([int(objective.sense)], np.ones(len(rows))))
         problem.set_parameters(
             problem.parameters(folder.constants.values, row_scales, np.ones(len(used)))

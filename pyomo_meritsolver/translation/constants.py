@@ -46,7 +46,7 @@ class Constants:
         """Why each slot that holds NaN does so."""
         self.missing: set[int] = set()
         """Those of them that lack a number, where the others leave a function's domain."""
-        self._literals: dict[float, int] = {}
+        self.literals: dict[float, int] = {}
         self._results: dict[tuple[str | External, tuple[int, ...]], int] = {}
         self._sources: dict[int, Any] = {}
         self._formulas: dict[int, tuple[str | External, tuple[int, ...]]] = {}
@@ -55,9 +55,9 @@ class Constants:
 
     def literal(self, given: Any) -> int:
         value = given if type(given) is float else _as_float(given)
-        slot = self._literals.get(value)
+        slot = self.literals.get(value)
         if slot is None:
-            slot = self._literals[value] = self._append(value)
+            slot = self.literals[value] = self._append(value)
             if math.isnan(value):
                 self.undefined[slot] = f"it holds {given!r} in place of a number"
                 self.missing.add(slot)
@@ -92,6 +92,9 @@ class Constants:
         if slot not in self.undefined or slot in self.missing:
             return slot
         return self._append(math.nan)
+
+    def changeable(self) -> list[int]:
+        return [*self._sources, *self._formulas]
 
     def can_change(self, slot: int) -> bool:
         return slot in self._sources or slot in self._formulas

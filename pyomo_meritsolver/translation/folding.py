@@ -1,10 +1,12 @@
-"""Pyomo expressions, folded into a small graph in which every node depends on a variable."""
+"""Pyomo expressions, folded into constants and into steps that depend on a variable."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from typing import Any, TypeAlias
 
+import numpy as np
 from pyomo.core import expr as pyomo_expr
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import NonNumericValue, NumericConstant, native_types
@@ -13,25 +15,7 @@ from pyomo_meritsolver.translation.constants import Constants
 from pyomo_meritsolver.translation.external import External
 from pyomo_meritsolver.translation.names import name_of
 from pyomo_meritsolver.translation.operations import FUNCTIONS
-
-VARIABLE = "variable"
-# Shared nodes make a tree's size exponential in its depth; past this the count does not matter.
-_HUGE = 1 << 28
-
-
-class Node:
-    """An operation on nodes and constants. `size` counts the nodes of its tree."""
-
-    __slots__ = ("args", "op", "size")
-
-    def __init__(self, op: str | External, args: Sequence[Folded], size: int):
-        self.op = op
-        self.args = args
-        self.size = size
-
-
-Folded: TypeAlias = "Node | int"
-"""A node, or the slot of a constant."""
+from pyomo_meritsolver.translation.recording import Folded, Recorder, Tape
 
 Rule: TypeAlias = Callable[["Folder", Any, list[Folded]], Folded]
 
@@ -45,8 +29,9 @@ class Folder:
 
     def __init__(self) -> None:
         self.constants = Constants()
-        self.free: dict[Node, Any] = {}
-        """The Pyomo variable behind each variable node."""
+        self._recorder = Recorder(self.constants)
+        self.free: dict[Folded, Any] = {}
+        """The Pyomo variable behind each step that is a variable."""
         self.fixed: list[Any] = []
         self.named: list[tuple[Any, Any]] = []
         """Each named expression, with what it held."""
@@ -86,14 +71,20 @@ class Folder:
                 node, waiting, args = parents.pop()
                 args.append(folded)
 
-    def finish(self) -> None:
-        """Free what only further calls of `fold` would need."""
-        self._done.clear()
-        self._roots.clear()
-        self._entered.clear()
+    def finish(self, outputs: Sequence[Folded], places: dict[int, int]) -> tuple[Tape, list[Any]]:
+        """Return the tape of the outputs and the variables in it. No `fold` may follow.
+
+        `places` puts the variables in order, by their ids. Those that it lacks come last.
+        """
+        steps, leaves = np.fromiter(self.free, np.intp), list(self.free.values())
+        ranks = map(places.get, map(id, leaves), repeat(len(places)))
+        order = np.argsort(np.fromiter(ranks, np.intp), kind="stable")
+        tape, kept = self._recorder.tape(outputs, steps[order])
+        del self._done, self._roots, self._entered, self._recorder
+        return tape, list(map(leaves.__getitem__, order[kept].tolist()))
 
     def still_holds(self) -> bool:
-        """Read the model's numbers again, and say whether folding would give the same graph."""
+        """Read the model's numbers again, and say whether folding would give the same tape."""
         return (
             all(named.args[0] is held for named, held in self.named)
             and not any(variable.fixed for variable in self.free.values())
@@ -122,11 +113,14 @@ class Folder:
             if not leaf.is_numeric_type():
                 raise Untranslatable(f"holds the Boolean {name_of(leaf)}. Use a number instead.")
             if not leaf.fixed:
-                node = Node(VARIABLE, (), 1)
-                self.free[node] = leaf
-                return node
+                return self._variable(leaf)
             self.fixed.append(leaf)
         return self.constants.read(leaf)
+
+    def _variable(self, leaf: Any) -> Folded:
+        step = self._recorder.variable()
+        self.free[step] = leaf
+        return step
 
     def _enter(self, named: Any) -> None:
         if id(named) in self._entered:
@@ -135,18 +129,15 @@ class Folder:
         self.named.append((named, named.args[0]))
 
     def _make(self, op: str | External, args: Sequence[Folded]) -> Folded:
-        size = 1
-        for arg in args:
-            if isinstance(arg, Node):
-                size += arg.size
-            elif arg in self.constants.undefined:
-                return arg
-        if size == 1:
-            return self.constants.apply(op, *args)  # type: ignore[arg-type]
-        return Node(op, args, size if size < _HUGE else _HUGE)
+        undefined = self.constants.undefined
+        if undefined and not undefined.keys().isdisjoint(args):
+            return next(arg for arg in args if arg in undefined)
+        if min(args, default=0) < 0:
+            return self._recorder.apply(op, args)
+        return self.constants.apply(op, *args)
 
     def _is(self, arg: Folded, number: float) -> bool:
-        return isinstance(arg, int) and self.constants.equals(arg, number)
+        return arg >= 0 and self.constants.equals(arg, number)
 
     def _named(self, node: Any, args: list[Folded]) -> Folded:
         return args[0]
@@ -157,23 +148,21 @@ class Folder:
     def _product(self, node: Any, args: list[Folded]) -> Folded:
         product = self._make("product", args)
         # Testing a factor ties the translation to the answer, so a plain number is left alone.
-        if isinstance(product, int) and product not in self.constants.undefined:
+        if product >= 0 and product not in self.constants.undefined:
             return product
         return self.constants.zero if self._is(args[0], 0) or self._is(args[1], 0) else product
 
     def _quotient(self, node: Any, args: list[Folded]) -> Folded:
         above, below = args
-        if isinstance(above, Node) and self._is(below, 0):
+        if above < 0 and self._is(below, 0):
             return self._make("quotient", (self.constants.one, below))
-        if isinstance(below, Node) and self._is(above, 0):
+        if below < 0 and self._is(above, 0):
             return self.constants.zero
         return self._make("quotient", args)
 
     def _power(self, node: Any, args: list[Folded]) -> Folded:
         base, exponent = args
-        if isinstance(exponent, int) and (
-            isinstance(base, Node) or base in self.constants.undefined
-        ):
+        if exponent >= 0 and (base < 0 or base in self.constants.undefined):
             # The general derivative, c * x**(c - 1), is NaN at x = 0 for these two.
             if self._is(exponent, 0):
                 return self.constants.one
@@ -203,10 +192,10 @@ class Folder:
 
     def _choice(self, node: Any, args: list[Folded]) -> Folded:
         test, then, otherwise = args
-        if isinstance(test, int) and test not in self.constants.undefined:
+        if test >= 0 and test not in self.constants.undefined:
             return otherwise if self._is(test, 0) else then
-        if isinstance(test, Node):
-            args = [arg if isinstance(arg, Node) else self.constants.in_branch(arg) for arg in args]
+        if test < 0:
+            args = list(map(self.constants.in_branch, args))
         return self._make("choice", args)
 
     def _external(self, node: Any, args: list[Folded]) -> Folded:

@@ -1,9 +1,9 @@
-"""A model's terms as a `meritlag.Problem`."""
+"""A model's tape as a `meritlag.Problem`."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,19 +11,12 @@ import numpy as np
 
 from meritlag import Problem
 from meritlag.linalg.arrays import Indices, Vector
-from pyomo_meritsolver.translation.elements import Elements, spans
+from meritlag.tapes import EXTRA, PARAMETERS, TapeProblem, X, inputs, new_graph
+from pyomo_meritsolver.translation.expansion import Expansions
 from pyomo_meritsolver.translation.names import fixed_variables_in, name_of
-from pyomo_meritsolver.translation.terms import Terms
+from pyomo_meritsolver.translation.recording import Tape
 
 logger = logging.getLogger("pyomo.solvers")
-
-
-def _join(parts: Iterable[Any], dtype: type = np.intp) -> Any:
-    return np.concatenate([np.zeros(0, dtype), *(np.ravel(part) for part in parts)])
-
-
-def _add_up(places: Indices, addends: Vector, size: int) -> Vector:
-    return np.bincount(places, addends, size).astype(float, copy=False)
 
 
 class _Named:
@@ -33,44 +26,31 @@ class _Named:
         self.name = component.name
 
 
-class TermProblem(Problem):
-    """Adds up the terms of each row. Every number comes with p; see `parameters`.
+class ModelProblem(Problem):
+    """Evaluates a tape in scaled units. Every number that can change comes with p.
 
-    It is a `meritlag.report.vocabulary.Translated`, so a diagnosis speaks in the model's terms.
+    It is a `meritlag.diagnosis.vocabulary.Translated`, so a diagnosis speaks in the model's terms.
     """
 
-    def __init__(self, terms: Terms, variables: Sequence[Any], rows: Sequence[Any]):
-        self.n, self.m = terms.n, terms.m
-        self._terms, self._variables, self._rows = terms, variables, rows
+    def __init__(self, tape: Tape, variables: Sequence[Any], rows: Sequence[Any]):
+        self.n, self.m = tape.variables.size, tape.outputs.size - 1
+        self.tape, self._variables, self._rows = tape, variables, rows
         self.model_is_current = True
         """Whether the model is at hand, and holds the numbers that are being solved for."""
-        groups = terms.groups
-        self._groups = [Elements(group) for group in groups]
-
-        # Terms in order: the linear ones, those of each group, the constant ones.
-        linear_rows, linear_slots, self._linear_columns = terms.linear.T.copy()
-        offset_rows, offset_slots = terms.offsets.T
-        self._term_rows = _join([linear_rows, *(group.rows for group in groups), offset_rows])
-        self._slots = _join([linear_slots, *(group.coefficients for group in groups), offset_slots])
-        self._term_values = np.ones(self._term_rows.size)
-        self._term_spans = spans(linear_rows.size, (group.rows.size for group in groups))
-
-        # Slopes in order: those of the linear terms, those of each group.
-        placed = zip(self._groups, self._term_spans, strict=True)
-        element_terms = (span.start + each.slope_elements for each, span in placed)
-        self._slope_terms = _join([np.arange(linear_rows.size), *element_terms])
-        element_columns = [each.slope_columns for each in self._groups]
-        self._slope_columns = _join([self._linear_columns, *element_columns])
-        self._slopes = np.ones(self._slope_terms.size)
-        self._slope_spans = spans(linear_rows.size, map(len, element_columns))
-        in_objective = self._term_rows[self._slope_terms] == 0
-        self._in_gradient = np.flatnonzero(in_objective)
-        self._in_jacobian = np.flatnonzero(~in_objective)
-        self._gradient_columns = self._slope_columns[self._in_gradient]
+        self._externals = externals = Expansions(tape)
+        graph = new_graph(self.n, self.m, tape.parameters.size, externals.inputs.size)
+        registers = np.zeros(externals.registers, np.intp)
+        registers[: tape.constants.size] = graph.constants(tape.constants)
+        registers[tape.parameters] = inputs(graph, PARAMETERS)
+        registers[tape.variables] = inputs(graph, X)
+        registers[externals.inputs] = inputs(graph, EXTRA)
+        nodes = graph.record(externals.lines, registers)
+        self._inner = TapeProblem(graph, nodes[tape.outputs], limited=True)
+        externals.bind(self._inner.memory, nodes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         named = (list(map(_Named, components)) for components in (self._variables, self._rows))
-        return TermProblem, (self._terms, *named), {"model_is_current": False}
+        return ModelProblem, (self.tape, *named), {"model_is_current": False}
 
     @staticmethod
     def parameters(constants: Sequence[float], row_scales: Vector, column_scales: Vector) -> Vector:
@@ -78,66 +58,66 @@ class TermProblem(Problem):
         return np.concatenate([constants, row_scales, column_scales])
 
     def set_parameters(self, p: Vector) -> None:
-        constants, row_scales, scales = np.split(p, [p.size - self.n - self.m - 1, p.size - self.n])
-        self._units, self._row_scales = 1 / scales, row_scales[1:]
-        self._coefficients = constants[self._slots] * row_scales[self._term_rows]
-        factors = self._coefficients[self._slope_terms] * self._units[self._slope_columns]
-        self._gradient_factors = factors[self._in_gradient]
-        self._jacobian_factors = factors[self._in_jacobian]
-        self._hessian_units: Vector | None = None
-        for each in self._groups:
-            each.set_constants(constants)
+        self._inner.set_parameters(p[self.tape.parameters])
+        row_scales, scales = p[p.size - self.n - self.m - 1 : p.size - self.n], p[p.size - self.n :]
+        self._units, self._row_scales = 1 / scales, row_scales[1:].copy()
+        self._objective_scale = float(row_scales[0])
+        self._is_scaled = bool((scales != 1).any() or (self._row_scales != 1).any())
+        if self._is_scaled:
+            rows, columns = self.jacobian_pattern()
+            self._jacobian_factors = self._row_scales[rows] * self._units[columns]
+        self._hessian_factors: Vector | None = None
 
     def jacobian_pattern(self) -> tuple[Indices, Indices]:
-        rows = self._term_rows[self._slope_terms[self._in_jacobian]]
-        return rows - 1, self._slope_columns[self._in_jacobian]
+        return self._inner.jacobian_pattern()
 
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
-        x = x * self._units
-        values, slopes, failure = self._term_values, self._slopes, None
-        values[: self._linear_columns.size] = x[self._linear_columns]
-        for each, terms, span in zip(
-            self._groups, self._term_spans, self._slope_spans, strict=True
-        ):
-            values[terms], slopes[span] = each.evaluate(x)
-            if each.failure and np.isnan(values[terms]).any():
-                failure = each.failure
-        rows = _add_up(self._term_rows, self._coefficients * values, self.m + 1)
-        if np.isnan(rows).any():  # log(-1) has a finite slope, which would hide its variables.
-            slopes = np.where(np.isnan(values)[self._slope_terms], np.nan, slopes)
-        addends = self._gradient_factors * slopes[self._in_gradient]
-        gradient = _add_up(self._gradient_columns, addends, self.n)
-        answer = rows[0], rows[1:], gradient, self._jacobian_factors * slopes[self._in_jacobian]
-        if failure:
+        f, g, gradient, jacobian = self._inner.evaluate(self._visit(x, order=1))
+        if self._objective_scale != 1:
+            gradient *= self._objective_scale
+        if self._is_scaled:
+            g *= self._row_scales
+            gradient *= self._units
+            jacobian *= self._jacobian_factors
+        answer = f * self._objective_scale, g, gradient, jacobian
+        if (failure := self._externals.failure) and (np.isnan(f) or np.isnan(g).any()):
             failure.partial_values = answer  # type: ignore[attr-defined]  # Its NaNs name the row.
             raise failure
         return answer
 
+    def values(self, x: Vector) -> tuple[float, Vector] | None:
+        # An external function is dear to call at all, and an accepted point would call it twice.
+        found = None if self.tape.calls else self._inner.values(self._visit(x, order=0))
+        if found is None:
+            return None
+        f, g = found
+        return f * self._objective_scale, g * self._row_scales if self._is_scaled else g
+
     def hessian_pattern(self) -> tuple[Indices, Indices] | None:
-        for each in self._groups:
-            if each.hessian_is_too_large():
-                row = int(each.group.rows.flat[0])
-                logger.warning(
-                    "The Hessian of %s is dense and too large, so meritlag uses L-BFGS. To keep it "
-                    "exact, give each long sum inside a nonlinear function a variable of its own.",
-                    self.row_name(row - 1) if row else "the objective",
-                )
-                return None
-        return self._hessian_pattern
+        pattern = self._inner.hessian_pattern()
+        if pattern is None:
+            logger.warning(
+                "The Hessian of %s is dense and too large, so meritlag uses L-BFGS. To keep it "
+                "exact, give each long sum inside a nonlinear function a variable of its own.",
+                self._dense_part,
+            )
+        return pattern
 
     def hessian(self, x: Vector, weight: float, lam: Vector) -> Vector:
-        if self._hessian_units is None:
-            rows, columns = self._hessian_pattern
-            self._hessian_units = self._units[rows] * self._units[columns]
-        self._weigh(weight, lam)
-        x = x * self._units
-        return self._hessian_units * _join((each.hessian(x) for each in self._groups), float)
+        entries = self._inner.hessian(self._visit(x, order=2), *self._weights(weight, lam))
+        if self._is_scaled:
+            if self._hessian_factors is None and (pattern := self._inner.hessian_pattern()):
+                self._hessian_factors = self._units[pattern[0]] * self._units[pattern[1]]
+            np.multiply(entries, self._hessian_factors, out=entries)  # type: ignore[arg-type]
+        return entries
 
     def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
-        self._weigh(weight, lam)
-        x, v = x * self._units, v * self._units
-        addends = _join((each.hessian_product(x, v) for each in self._groups), float)
-        return self._units * _add_up(self._element_columns, addends, self.n)
+        at = self._visit(x, order=2), *self._weights(weight, lam)
+        return self._units * self._inner.hessian_product(*at, v * self._units)
+
+    def has_hessian(self) -> bool:
+        """Say whether the Hessian is small enough to be built."""
+        return self._inner.hessian_pattern() is not None
 
     def variable_name(self, index: int) -> str:
         return name_of(self._variables[index])
@@ -152,15 +132,19 @@ class TermProblem(Problem):
         return fixed_variables_in(self._rows[row] for row in rows) if self.model_is_current else []
 
     @cached_property
-    def _hessian_pattern(self) -> tuple[Indices, Indices]:
-        patterns = [each.hessian_pattern() for each in self._groups]
-        return _join(rows for rows, _ in patterns), _join(columns for _, columns in patterns)
+    def _dense_part(self) -> str:
+        output = self._inner.dense_output()
+        if output is None:
+            return "the model"
+        return self.row_name(output - 1) if output else "the objective"
 
-    @cached_property
-    def _element_columns(self) -> Indices:
-        return _join(group.columns for group in self._terms.groups)
+    def _visit(self, x: Vector, order: int) -> Vector:
+        """Return x in the model's units, with the external functions expanded there."""
+        if self._is_scaled:
+            x = x * self._units
+        if self.tape.calls:
+            self._externals.fit(x, order)
+        return x
 
-    def _weigh(self, weight: float, lam: Vector) -> None:
-        multipliers = np.concatenate(([weight], lam))
-        for each, terms in zip(self._groups, self._term_spans, strict=True):
-            each.weights[:] = multipliers[self._term_rows[terms]] * self._coefficients[terms]
+    def _weights(self, weight: float, lam: Vector) -> tuple[float, Vector]:
+        return weight * self._objective_scale, lam * self._row_scales if self._is_scaled else lam

@@ -16,11 +16,10 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from meritlag import Solver
 from meritlag.linalg.arrays import Vector
 from pyomo_meritsolver.translation import refusals
-from pyomo_meritsolver.translation.external import External
-from pyomo_meritsolver.translation.folding import Folded, Folder, Untranslatable
+from pyomo_meritsolver.translation.folding import Folder, Untranslatable
 from pyomo_meritsolver.translation.names import name_of
-from pyomo_meritsolver.translation.problem import TermProblem
-from pyomo_meritsolver.translation.terms import Splitter
+from pyomo_meritsolver.translation.problem import ModelProblem
+from pyomo_meritsolver.translation.recording import Folded
 
 # These keep body and limits in one immutable expression. Other kinds, such as the kernel's,
 # keep them apart and let the limits change in place.
@@ -64,7 +63,7 @@ class Labels:
 
 
 class Translation:
-    """The objective and constraints, folded, split into terms and handed to a `Solver`."""
+    """The objective and constraints, folded into a tape and handed to a `Solver`."""
 
     def __init__(self, block: Any, objective: Any, constraints: list[Any]):
         self.objective = objective
@@ -76,8 +75,7 @@ class Translation:
         self._folder = Folder()
         self.constants = self._folder.constants
 
-        splitter = Splitter(self.constants)
-        splitter.add_row(self._fold(objective, 0.0 if objective is None else objective))
+        bodies = [self._fold(objective, 0.0 if objective is None else objective)]
         limits: list[int] = []
         constant_slots: list[Folded] = []
         for constraint, content in zip(constraints, self._contents, strict=True):
@@ -85,31 +83,27 @@ class Translation:
             if self.constants.equals(lower, -math.inf) and self.constants.equals(upper, math.inf):
                 continue
             folded = self._fold(constraint, body)
-            if isinstance(folded, int):
+            if folded >= 0:
                 self.constant_rows.append(constraint)
                 constant_slots += lower, folded, upper
             else:
                 self.rows.append(constraint)
                 limits += lower, upper
-                splitter.add_row(folded)
+                bodies.append(folded)
         self._limits = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         self.constant_slots = np.array(constant_slots, dtype=np.intp).reshape(-1, 3)
         """Lower limit, body and upper limit of each constant row."""
         self.limited_rows = self.rows + self.constant_rows
-        self._folder.finish()
 
-        free = self._folder.free
         declared = {id(each): k for k, each in enumerate(block.component_data_objects(Var))}
-        terms, nodes = splitter.terms(lambda node: declared.get(id(free[node]), len(declared)))
-        self.variables = [free[node] for node in nodes]
+        tape, variables = self._folder.finish(bodies, declared)
+        self.variables = variables
         """The free variables in use: the block's own as it declares them, then any others."""
         self.fixed_variables = self._folder.fixed
         # A block may use components that lie outside it.
         refusals.check_discretised([*self.variables, *(named for named, _ in self._folder.named)])
-        tapes = {tape for group in terms.groups for tape in group.tapes}
-        steps = (step for tape in tapes for step in tape.steps)
-        self.externals = {step[0] for step in steps if isinstance(step[0], External)}
-        self.problem = TermProblem(terms, self.variables, self.rows)
+        self.externals = {call.external for call in tape.calls}
+        self.problem = ModelProblem(tape, self.variables, self.rows)
         self.solver = Solver(self.problem)
 
     @cached_property
@@ -136,7 +130,7 @@ class Translation:
             lower, body, upper = constraint.to_bounded_expression()
             lower = self._fold(constraint, -math.inf if lower is None else lower)
             upper = self._fold(constraint, math.inf if upper is None else upper)
-            if not (isinstance(lower, int) and isinstance(upper, int)):
+            if lower < 0 or upper < 0:
                 raise ValueError(f"A limit of {name_of(constraint)} holds a free variable.")
             return lower, body, upper
         lower = self._defined(constraint, self.constants.read(_Limit(constraint, "lb", -math.inf)))
@@ -150,7 +144,7 @@ class Translation:
             raise refusals.Refusal(f"{name_of(owner)} {reason}") from None
 
     def _defined(self, owner: Any, folded: Folded) -> Folded:
-        if isinstance(folded, int) and folded in self.constants.undefined:
+        if folded in self.constants.undefined:
             raise InvalidValueError(
                 f"{name_of(owner)} cannot be evaluated: {self.constants.undefined[folded]}. "
                 "Check the values of its parameters and fixed variables."

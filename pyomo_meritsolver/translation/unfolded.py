@@ -11,9 +11,9 @@ from pyomo.core.expr.numvalue import native_types
 from scipy.sparse import csr_array
 
 from meritlag.linalg.arrays import Vector
-from pyomo_meritsolver.translation.folding import VARIABLE, Folded, Folder, Node, Untranslatable
+from pyomo_meritsolver.translation.folding import Folder, Untranslatable
 from pyomo_meritsolver.translation.lifting import Derivatives
-from pyomo_meritsolver.translation.terms import Splitter
+from pyomo_meritsolver.translation.recording import Folded
 
 
 class _Unfolder(Folder):
@@ -22,11 +22,7 @@ class _Unfolder(Folder):
         self._kept = kept
 
     def _leaf(self, leaf: Any) -> Folded:
-        if id(leaf) not in self._kept:
-            return super()._leaf(leaf)
-        node = Node(VARIABLE, (), 1)
-        self.free[node] = leaf
-        return node
+        return self._variable(leaf) if id(leaf) in self._kept else super()._leaf(leaf)
 
 
 class Unfolded:
@@ -37,19 +33,17 @@ class Unfolded:
 
     def __init__(self, expressions: Sequence[Any], places: dict[int, int], at: Vector):
         folder = _Unfolder(places)
-        constants, splitter = folder.constants, Splitter(folder.constants)
-        splitter.add_row(constants.zero)
+        constants, bodies = folder.constants, []
         for expression in expressions:
             try:
                 folded = folder.fold(expression)
             except Untranslatable as reason:
                 raise ValueError(f"An expression {reason}") from None
-            if isinstance(folded, int) and folded in constants.undefined:
+            if folded in constants.undefined:
                 reason_why = constants.undefined[folded]
                 raise InvalidValueError(f"An expression cannot be evaluated: {reason_why}.")
-            splitter.add_row(folded)
-        terms, nodes = splitter.terms(lambda node: places.get(id(folder.free[node]), at.size))
-        leaves = [folder.free[node] for node in nodes]
+            bodies.append(folded)
+        tape, leaves = folder.finish(bodies, places)
         self.others = [leaf for leaf in leaves if id(leaf) not in places]
         known = [places[id(leaf)] for leaf in leaves[: len(leaves) - len(self.others)]]
         at = np.concatenate((at, [other.value or 0.0 for other in self.others]))
@@ -57,11 +51,11 @@ class Unfolded:
         self._placing = csr_array(
             (np.ones(columns.size), (np.arange(columns.size), columns)), (columns.size, at.size)
         )
-        self._derivatives = Derivatives(terms, constants.values, at[columns])
-        self.jacobian = self._derivatives.jacobian[1:] @ self._placing
+        self._derivatives = Derivatives(tape, constants.values, at[columns])
+        self.jacobian = self._derivatives.jacobian @ self._placing
 
     def hessian(self, weights: Vector) -> Any:
-        own = self._derivatives.hessian(np.concatenate(([0.0], weights)))
+        own = self._derivatives.hessian(weights)
         return self._placing.T @ own @ self._placing
 
 

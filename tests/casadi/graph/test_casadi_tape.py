@@ -16,7 +16,7 @@ from meritlag.kernels.operations import CODES
 from meritlag.kernels.program import Memory, Program
 from meritlag.tapes import inputs
 
-NAMES = [name for name in (*CODES, "CONSTPOW") if name not in ("ASSIGN", "SLOPE_OF_LOG")]
+NAMES = [name for name in (*CODES, "CONSTPOW") if name not in ("ASSIGN", "SLOPE_OF_LOG", "LOG10")]
 BINARY = {"CONSTPOW", *(name for name in CODES if CODES[name] > CODES["NOT"])}
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -2.5, 1e-310, 1e308, np.inf, -np.inf, np.nan]
 STEPS = st.lists(

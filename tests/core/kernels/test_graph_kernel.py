@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meritlag.kernels.graph import Graph
+from meritlag.kernels.graph import Graph, needed_registers
 from meritlag.kernels.jacobian import Jacobian
 from meritlag.kernels.operations import CODES
 from meritlag.kernels.program import Memory, Program
@@ -21,9 +21,12 @@ def small():
 
 
 def test_a_repeated_operation_is_made_once():
-    graph, outputs = small()
-    assert graph.size == 5 + 3
-    assert np.flatnonzero(graph.needed_for(outputs[:1])).tolist() == [2, outputs[0]]
+    assert small()[0].size == 5 + 3
+
+
+def test_needed_registers_are_those_that_an_output_reads():
+    tape = [(SIN, 3, 0, 0), (MUL, 4, 1, 2), (ADD, 5, 3, 2)]
+    assert np.flatnonzero(needed_registers(tape, 6, [5])).tolist() == [0, 2, 3, 5]
 
 
 def test_a_program_adds_only_what_its_base_lacks_and_follows_every_input():
@@ -47,14 +50,15 @@ def test_both_sweeps_give_the_product_of_two_matrices(backward, upper):
     inner, outer = rng.integers(1, 9, (3, 4)), rng.integers(1, 9, (4, 3))
     middle = [graph.dot(graph.constants(row), graph.inputs[1]) for row in inner]
     jacobian = Jacobian(graph, [graph.dot(graph.constants(row), middle) for row in outer], 1, upper)
-    products, count = jacobian.cost(backward, np.inf)
-    assert jacobian.cost(backward, products - 1) is None
+    products = jacobian.cost(backward, np.inf, np.inf)
+    assert jacobian.cost(backward, products - 1, np.inf) is None
     rows, columns, nodes = jacobian.entries(backward)
     program, found = Program(Memory(graph), nodes), np.zeros((4, 4))
     program.run()
     found[rows, columns] = program.results
     assert np.array_equal(found, np.triu(outer @ inner) if upper else outer @ inner)
-    assert count == np.count_nonzero(found)
+    assert jacobian.cost(backward, products, rows.size) == products
+    assert jacobian.cost(backward, products, rows.size - 1) is None
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
@@ -83,6 +87,7 @@ def test_any_tape_is_run_or_refused(tape):
         lambda graph, memory: graph.__init__(3),
         lambda graph, memory: graph.record([(ADD, 0, 0, 0)], [graph.size]),
         lambda graph, memory: graph.record([(ADD, 0, 0)], [0]),
+        lambda graph, memory: needed_registers([(ADD, 0, 0, 1)], 1, [0]),
         lambda graph, memory: graph.dot([2, 3], [2]),
         lambda graph, memory: Jacobian(graph, [-1], 1),
         lambda graph, memory: Jacobian(graph, [2], 2),

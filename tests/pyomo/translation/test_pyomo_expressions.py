@@ -165,8 +165,7 @@ def test_a_recurrence_used_at_every_step_is_translated_in_linear_size():
     for t in range(1, steps):
         m.state[t] = 0.9 * pyo.sin(m.state[t - 1]) + m.x[1]
     m.cost = pyo.Objective(expr=sum((m.state[t] - 1) ** 2 for t in range(0, steps, 2)))
-    groups = check_translation(m).problem._terms.groups
-    assert sum(len(tape.steps) for group in groups for tape in group.tapes) < 25 * steps
+    assert check_translation(m).problem._inner.graph.size < 100 * steps
 
 
 def test_an_unnamed_expression_that_doubles_at_each_step_is_walked_once():
@@ -179,12 +178,13 @@ def test_an_unnamed_expression_that_doubles_at_each_step_is_walked_once():
     assert translated.first(translated.x)[0] == near([plain], 1e-12)
 
 
-def test_a_variable_times_a_long_sum_becomes_narrow_elements():
+def test_a_variable_times_a_long_sum_costs_linear_work():
     m = model_with(np.linspace(1, 2, 100).tolist())
     total = sum(pyo.exp(m.x[i]) + m.x[i] for i in range(1, 100)) + 3
     m.cost = pyo.Objective(expr=m.x[0] * total - total / m.x[0] ** 2)
-    groups = check_translation(m).problem._terms.groups
-    assert max(group.columns.shape[1] for group in groups) <= 4
+    problem = check_translation(m).problem
+    assert problem.hessian_pattern()[0].size < 2 * 100
+    assert problem._inner.graph.size < 50 * 100
 
 
 def test_a_dense_hessian_is_exact_while_it_fits_in_memory(caplog):
