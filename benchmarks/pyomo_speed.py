@@ -1,6 +1,6 @@
 """Time the Pyomo front door, from solve() to loaded values, beside pyomo-pounce if installed.
 
-    python benchmarks/pyomo_speed.py [collocation] [dense] [resolve] [import] [--repeat 3]
+    python benchmarks/pyomo_speed.py [collocation] [dense] [resolve] [sensitivity] [import]
 
 Each figure is the best of --repeat fresh processes, so a first solve pays for importing its solver.
 `pip install ".[bench]"` brings pyomo-pounce, a port of Ipopt.
@@ -58,6 +58,16 @@ def dense(n):
     return m
 
 
+def with_ten_parameters(rows):
+    """The damping, three starting values and six weights."""
+    m = collocation(rows)
+    m.weight = pyo.Param(range(6), initialize=1.0, mutable=True)
+    for t, row in m.cost_rate.items():
+        weight = m.weight[min(int(0.6 * t), 5)]
+        row.set_value(m.dcost[t] == m.x[t] ** 2 + m.y[t] ** 2 + weight * m.u[t] ** 2)
+    return m
+
+
 def timed(solver, model):
     """Return wall seconds, CPU seconds with those of child processes, and the objective."""
     wall, cpu = time.perf_counter(), sum(os.times()[:4])
@@ -79,6 +89,16 @@ def solve_twice(name, build, size):
     first = timed(solver, model)
     model.damping = 1.05
     return [first, timed(solver, model)]
+
+
+def solve_and_differentiate(name, build, size):
+    first_solve(name, build, 50)
+    solver, model = pyo.SolverFactory(name), build(size)
+    first = timed(solver, model)
+    wrt = [model.damping, model.x[0], model.y[0], model.cost[0], model.weight]
+    wall, cpu = time.perf_counter(), time.process_time()
+    solver.sensitivity([model.objective, model.x, model.y, model.cost], wrt)
+    return [first, (time.perf_counter() - wall, time.process_time() - cpu, first[2])]
 
 
 def measure(repeat, task, name, build, size):
@@ -107,6 +127,11 @@ def resolve(repeat):
     print(f"  re-solve / first solve: {second / first:.2f}")
 
 
+def sensitivity(repeat):
+    solve, slopes = measure(repeat, solve_and_differentiate, "meritlag", with_ten_parameters, 50000)
+    print(f"  sensitivities to ten parameters / solve: {slopes / solve:.2f}")
+
+
 def import_overhead(repeat):
     """Add up what the hook and the plugin take, by the interpreter's own import timer."""
     code = "import sys, pyomo.environ, pyomo_meritsolver; assert 'casadi' not in sys.modules"
@@ -123,6 +148,7 @@ MEASURES = {
     "collocation": lambda repeat: growth(repeat, collocation, 5000, 50000),
     "dense": lambda repeat: growth(repeat, dense, 5000, 20000),
     "resolve": resolve,
+    "sensitivity": sensitivity,
     "import": import_overhead,
 }
 

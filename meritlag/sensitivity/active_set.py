@@ -8,7 +8,7 @@ import numpy as np
 
 from meritlag.linalg.arrays import EPSILON, Mask, Vector
 from meritlag.sensitivity.matrix import SubsetMatrix
-from meritlag.sensitivity.point import KktPoint
+from meritlag.sensitivity.point import KktPoint, nearby
 
 # A sum is 0 if it is this small against its terms.
 NOISE = 16 * EPSILON
@@ -16,8 +16,6 @@ NOISE = 16 * EPSILON
 MET = 1e-11
 # A share of the terms of ∇L that a solver's tolerance can leave behind.
 FAINT = 1e-6
-# A value that is further than this share of its range from a limit is not held by it.
-INSIDE = 0.1
 
 
 class ActiveSet(NamedTuple):
@@ -31,8 +29,7 @@ def active_set(point: KktPoint, matrix: SubsetMatrix) -> ActiveSet:
     """Equalities are active, and limits that are met with a multiplier other than 0."""
     n, lam, equal = point.n, point.multipliers, point.lower == point.upper
     value = point.value - np.concatenate((np.zeros(n), point.omega * lam[n:]))
-    gap = np.where(lam > 0, point.upper - value, value - point.lower)
-    pressed = ~equal & (lam != 0) & (gap < INSIDE * (point.upper - point.lower))
+    gap, pressed = nearby(value, lam, point.lower, point.upper)
     if not pressed.any():
         return ActiveSet(equal, pressed)
 

@@ -15,7 +15,7 @@ from meritlag.sensitivity.point import NoSensitivity, linearised
 from meritlag.sensitivity.system import ActiveSystem
 from pyomo_meritsolver.sensitivity.components import check_parameters, check_same_model, expanded
 from pyomo_meritsolver.sensitivity.perturbation import Perturbation
-from pyomo_meritsolver.translation.names import name_of
+from pyomo_meritsolver.translation.names import name_of, names_of
 from pyomo_meritsolver.translation.structure import Translation
 from pyomo_meritsolver.translation.unfolded import Unfolded
 
@@ -49,15 +49,19 @@ class Analysis:
         in_use = set(map(id, self._translation.constants._sources.values()))
         check_same_model((each for each in parameters if id(each) not in in_use), self._block)
         with np.errstate(all="ignore"):
-            moved = Perturbation(
-                self._translation, self._result, self._system, self._sense, parameters
-            )
+            moved = Perturbation(self._translation, self._system, self._sense, parameters)
             for column in moved.right.indices[~np.isfinite(moved.right.data)]:
                 raise NoSensitivity(
                     f"The model's derivative in {name_of(parameters[column])} is not finite at "
                     "the solution."
                 )
             in_solution, direct = self._partials(quantities, moved)
+            self._check_unique(quantities, in_solution)
+            for column in np.flatnonzero(self._system.sliding(moved.right.T)):
+                raise NoSensitivity(
+                    f"{self._system.not_unique()} Any change of {name_of(parameters[column])} "
+                    "makes it jump. Fix a variable, or add what determines it."
+                )
             slopes = self._through(in_solution, moved.right)
             slopes += (direct + in_solution @ moved.bounds).toarray()
         for row in np.flatnonzero(~np.isfinite(slopes).all(axis=1)):
@@ -72,6 +76,7 @@ class Analysis:
                 raise ValueError(f"{name_of(each)} was not a free variable of the latest solve.")
         picks = _picks([places[id(each)] for each in chosen], self._size)
         with np.errstate(all="ignore"):
+            self._check_unique(chosen, picks)
             inverse = self._through(picks, picks.T)
         return (inverse + inverse.T) / 2
 
@@ -91,6 +96,13 @@ class Analysis:
                 "definite. Solve from another start, with the exact Hessian."
             )
         return system
+
+    def _check_unique(self, quantities: list[Any], gradients: Any) -> None:
+        if sliding := [quantities[k] for k in np.flatnonzero(self._system.sliding(gradients))]:
+            raise NoSensitivity(
+                f"{self._system.not_unique()} Fix a variable, add what determines it, or do not "
+                f"ask for {names_of(sliding)}."
+            )
 
     def _partials(self, quantities: list[Any], moved: Perturbation) -> tuple[Any, Any]:
         """Return the partial derivatives in the solution, and in the parameters."""

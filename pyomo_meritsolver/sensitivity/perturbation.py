@@ -8,7 +8,6 @@ import numpy as np
 from pyomo.core.expr.numvalue import native_types
 from scipy.sparse import csr_array, diags_array, vstack
 
-from meritlag import Result
 from meritlag.linalg.arrays import Mask
 from meritlag.sensitivity.point import NoSensitivity
 from meritlag.sensitivity.system import ActiveSystem
@@ -38,17 +37,16 @@ class Perturbation:
     def __init__(
         self,
         translation: Translation,
-        result: Result,
         system: ActiveSystem,
         sense: float,
         parameters: list[Any],
     ):
-        self._translation, self._result, self._parameters = translation, result, parameters
-        n, m = self._n, self._m = result.x.size, result.g.size
+        self._translation, self._parameters, point = translation, parameters, system.point
+        m, n = self._m, self._n = point.jacobian.shape
         self._at_upper = np.pad(system.at_upper, (0, len(translation.constant_rows)))
         self.places = {id(each): k for k, each in enumerate([*translation.variables, *parameters])}
-        self.at = np.concatenate((result.x, [each.value or 0.0 for each in parameters]))
-        self._weights = np.concatenate(([1.0], result.lam_g, np.zeros(self._at_upper.size - n - m)))
+        self.at = np.concatenate((point.value[:n], [each.value or 0.0 for each in parameters]))
+        self._weights = np.concatenate(([1.0], sense * point.multipliers[n:], np.zeros(self._at_upper.size - n - m)))
 
         dependence = Dependence(translation.constants, parameters)
         folded = dependence.folded()
@@ -67,7 +65,7 @@ class Perturbation:
     def _from_translation(self, dependence: Dependence, folded: Mask) -> _Slopes:
         translation, n = self._translation, self._n
         speeds = dependence.slopes() @ _selection(~folded)
-        lifted = dependence.derivatives(translation.problem.tape, self._result.x)
+        lifted = dependence.derivatives(translation.problem.tape, self.at[:n])
         lower, body, upper = translation.constant_slots.T
         lower, upper = np.concatenate((translation._limits, [lower, upper]), axis=1)
         return _Slopes(

@@ -6,6 +6,7 @@ import pyomo.kernel as pmo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyomo import dae
 from pyomo_support import legacy_solver, near, new_solver, projection, solve
 
 
@@ -318,3 +319,35 @@ def test_wrong_arguments():
             solver.sensitivity(of, wrt)
     with pytest.raises(ValueError, match="target was not a free variable"):
         solver.inverse_reduced_hessian(m.target)
+
+
+def test_control_that_the_discretisation_leaves_undetermined():
+    """Collocation gives the first time a rate, but does not use it."""
+    m = pyo.ConcreteModel()
+    parameters(m, drag=0.5)
+    m.t = dae.ContinuousSet(bounds=(0, 1))
+    m.x, m.spent, m.u = pyo.Var(m.t), pyo.Var(m.t), pyo.Var(m.t, bounds=(-1, 1), initialize=0.3)
+    m.dx, m.dspent = dae.DerivativeVar(m.x), dae.DerivativeVar(m.spent)
+    m.motion = pyo.Constraint(m.t, rule=lambda m, t: m.dx[t] == m.u[t] - m.drag * m.x[t] ** 2)
+    m.effort = pyo.Constraint(m.t, rule=lambda m, t: m.dspent[t] == m.x[t] ** 2 + m.u[t] ** 2)
+    m.x[0].fix(2)
+    m.spent[0].fix(0)
+    m.cost = pyo.Objective(expr=m.spent[1])
+    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=3, ncp=2)
+    solver, of, wrt = solve(m), [*m.x.values(), m.u[1], m.cost], [m.drag, m.x[0]]
+    slopes = solver.sensitivity(of, wrt)
+    with pytest.raises(RuntimeError, match=r"not unique.*do not ask for u\[0\]\.$"):
+        solver.sensitivity(m.u, wrt)
+    assert slopes == near(by_resolves(m, of, wrt), 1e-5)
+
+
+def test_what_does_not_slide_has_its_sensitivity():
+    m = pyo.ConcreteModel()
+    parameters(m, total=3.0, share=1.0)
+    m.a, m.b = (pyo.Var(range(30), initialize=1) for _ in range(2))
+    m.cost = pyo.Objective(expr=sum((m.a[k] + m.b[k] - m.total) ** 2 for k in m.a))
+    m.cost.expr += (m.share - 1) * m.a[0]
+    solver = solve(m)
+    assert solver.sensitivity([m.a[7] + m.b[7], m.cost], m.total)[:, 0] == near([1, 0])
+    with pytest.raises(RuntimeError, match="share makes it jump"):
+        solver.sensitivity(m.cost, m.share)
