@@ -2,10 +2,7 @@
 
 With L = f + lam_g'g, the gradient G = (L_x, L_p, g) of L in (x, p, lam_g) has a symmetric Jacobian.
 So forward and reverse mode need the same two things: products with G', and solves with
-
-    M = D [H J'; J -omega] D + (I - D),   D = diag(x is free, row is active).
-
-See Fiacco, "Sensitivity analysis for nonlinear programming using penalty methods".
+the core's `ActiveSystem`.
 """
 
 from __future__ import annotations
@@ -18,6 +15,7 @@ import numpy as np
 from casadi_bridge.graph.jacobian import sparse_jacobian, upper_hessian
 from casadi_bridge.graph.oracle import expressions
 from casadi_bridge.settings import Settings
+from casadi_bridge.solver.kkt_nodes import KktNodes
 from meritlag import Options
 
 
@@ -32,7 +30,6 @@ class Sensitivities:
         options: Options,
     ):
         self.inputs, self.outputs = _symbols("in", shapes[0]), _symbols("out", shapes[1])
-        self._settings = settings
         self._gradient, matrices = _lagrangian_derivatives(oracle)
         _, p, lbx, ubx, lbg, ubg, _, _ = self.inputs
         x, _, _, lam_x, lam_g, _ = self.outputs
@@ -40,18 +37,25 @@ class Sensitivities:
         self._values = self._gradient.call(self._point)
         self._lam_x, self._lam_g = ca.vec(lam_x), ca.vec(lam_g)
 
-        sense = float(np.sign(options.obj_scaling_factor))  # maximising turns the multipliers
-        self._x_sides = _sides(x, sense * lam_x, lbx, ubx, settings.min_lam)
-        self._g_sides = _sides(self._values[2], sense * lam_g, lbg, ubg, settings.min_lam)
-        self._x_held = self._x_sides[0] + self._x_sides[1]
-        self._kept = ca.vertcat(1 - self._x_held, self._g_sides[0] + self._g_sides[1])
-
+        # The core minimises, so maximising turns the Hessian and the multipliers.
+        self._sense = sense = float(np.sign(options.obj_scaling_factor))
         hessian, jacobian = matrices.call(self._point)
-        omega = ca.sparsify(ca.DM(sense * np.broadcast_to(options.omega, lam_g.numel())))
-        softness = ca.diag(omega) if omega.nnz() else ca.DM(lam_g.numel(), lam_g.numel())
-        kkt = ca.vertcat(ca.horzcat(hessian, jacobian.T), ca.horzcat(jacobian, -softness))
-        kept = ca.diag(self._kept)
-        self._matrix = ca.mtimes([kept, kkt, kept]) + ca.diag(1 - self._kept)
+        n, omega = x.numel(), np.broadcast_to(options.omega, lam_g.numel())
+        softness = (
+            ca.diag(ca.sparsify(ca.DM(omega))) if omega.any() else ca.DM(omega.size, omega.size)
+        )
+        kkt = ca.vertcat(ca.horzcat(sense * hessian, jacobian.T), ca.horzcat(jacobian, -softness))
+        lam = sense * ca.veccat(lam_x, lam_g)
+        point = ca.horzcat(
+            ca.veccat(x, self._values[2]),
+            lam * (ca.fabs(lam) > settings.min_lam),
+            ca.veccat(lbx, lbg),
+            ca.veccat(ubx, ubg),
+        )
+        self._kkt = KktNodes(point, kkt, n, omega, settings)
+        sides = (_split(side, n) for side in (self._kkt.at_lower, self._kkt.at_upper))
+        self._x_sides, self._g_sides = zip(*sides, strict=True)
+        self._x_held = self._x_sides[0] + self._x_sides[1]
 
     def forward(self, count: int) -> tuple[list[Any], list[Any]]:
         """Return symbols for `count` seeds of each input, and the outputs' derivatives."""
@@ -92,12 +96,13 @@ class Sensitivities:
         return [_columns(product, count) for product in products]
 
     def _solve(self, top: Any, bottom: Any) -> tuple[Any, Any]:
-        right = ca.densify(_scaled(self._kept, ca.vertcat(top, bottom)))
-        if right.size1():
-            linear_solver = self._settings.sens_linsol, self._settings.sens_linsol_options
-            right = _scaled(self._kept, ca.solve(self._matrix, right, *linear_solver))
-        first, second = ca.vertsplit(right, [0, top.size1(), right.size1()])
-        return first, second
+        solution = self._kkt.solve(ca.vertcat(self._sense * top, bottom))
+        first, second = _split(solution, top.size1())
+        return first, self._sense * second
+
+
+def _split(rows: Any, count: int) -> Any:
+    return ca.vertsplit(rows, [0, count, rows.size1()])
 
 
 def _symbols(prefix: str, shapes: list[ca.Sparsity], count: int = 1) -> list[Any]:
@@ -116,19 +121,6 @@ def _lagrangian_derivatives(oracle: ca.Function) -> tuple[ca.Function, ca.Functi
         ca.Function("kkt_gradient", [x, p, lam_g], [by_x, by_p, g]),
         ca.Function("kkt_matrices", [x, p, lam_g], matrices),
     )
-
-
-def _sides(value: Any, lam: Any, lower: Any, upper: Any, threshold: float) -> tuple[Any, Any]:
-    """Return the share of the lower and of the upper limit in holding each entry: 0, 1/2 or 1."""
-
-    def holds(force: Any, gap: Any) -> Any:
-        # An interior point leaves tiny multipliers on limits that it does not reach.
-        slack = (gap > force) * (gap < np.inf)
-        return ca.vec((force > threshold) * (1 - slack))
-
-    at_lower, at_upper = holds(-lam, value - lower), holds(lam, upper - value)
-    undecided = ca.vec(lower == upper) * (1 - at_lower - at_upper) / 2
-    return at_lower + undecided, at_upper + undecided
 
 
 def _scaled(weights: Any, columns: Any) -> Any:

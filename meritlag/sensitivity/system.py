@@ -130,8 +130,8 @@ class ActiveSystem:
             if attempt and direction is not None:
                 self.pinned[self._leaders(direction)] = True
         raise NoSensitivity(
-            f"The solution is far from unique: {self._names(self.pinned * 1.0)} and others can "
-            "move with no change in the objective. Fix the variables that nothing determines."
+            f"The solution is far from unique: {self._names(self.pinned)} and others can move "
+            "with no change in the objective. Fix the variables that nothing determines."
         )
 
     def _null_vectors(self) -> tuple[Vector | None, Vector | None]:
@@ -163,13 +163,13 @@ class ActiveSystem:
         forces, sizes = np.where(abs(weights) > NAMED, weights * self.scale, 0.0), abs(self.whole)
         bounds = self.held & (abs(self.whole @ forces) > USELESS * (sizes @ abs(forces)))
         bounds[self._n :] = False
-        also = f", with the bounds of {self._names(bounds * 1.0)}" if bounds.any() else ""
+        also = f", with the bounds of {self._names(bounds)}" if bounds.any() else ""
         return (
             "The active constraints are dependent at the solution, so it has no sensitivities: "
             f"{self._names(weights)}{also}. Deactivate or relax one that is redundant."
         )
 
-    def _names(self, v: Vector) -> str:
+    def _names(self, v: Vector | Mask) -> str:
         indices = np.flatnonzero(abs(v) > NAMED).tolist()
         return ", ".join(first_few(indices, lambda index: plain(self.point.name(index))))
 

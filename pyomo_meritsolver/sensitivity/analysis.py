@@ -92,8 +92,8 @@ class Analysis:
         system = ActiveSystem(linearised(problem, result, self._limits, self._sense, self._omega))
         if not system.is_minimum:
             raise NoSensitivity(
-                "The solution is a saddle point and not an optimum: the reduced Hessian is not "
-                "definite. Solve from another start, with the exact Hessian."
+                "The reduced Hessian is not definite, so the solution is a saddle point or one of "
+                "many. Solve from another start, or fix the variables that nothing determines."
             )
         return system
 

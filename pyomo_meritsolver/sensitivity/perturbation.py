@@ -46,7 +46,9 @@ class Perturbation:
         self._at_upper = np.pad(system.at_upper, (0, len(translation.constant_rows)))
         self.places = {id(each): k for k, each in enumerate([*translation.variables, *parameters])}
         self.at = np.concatenate((point.value[:n], [each.value or 0.0 for each in parameters]))
-        self._weights = np.concatenate(([1.0], sense * point.multipliers[n:], np.zeros(self._at_upper.size - n - m)))
+        self._weights = np.concatenate(
+            ([1.0], sense * point.multipliers[n:], np.zeros(self._at_upper.size - n - m))
+        )
 
         dependence = Dependence(translation.constants, parameters)
         folded = dependence.folded()

@@ -1,3 +1,5 @@
+import gc
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -133,3 +135,40 @@ def test_rows_matrices_and_missing_parts(kind):
     found = ca.horzcat(matrix(p=t * ca.DM(p.sparsity(), [1, 2, 3]))["x"], bare(lbg=t)["x"]).T
     slopes = [ca.jtimes(found, t, 1), ca.jtimes(found, t, ca.DM.eye(4), True)]
     close(ca.veccat(*ca.Function("slopes", [t], slopes)(1)), [2, 3, 1, 1] * 2)
+
+
+@pytest.mark.parametrize("unit", [2e8, 1, 1e-3])
+def test_row_in_any_units(unit):
+    """Below a limit of 25 the solution is its root, though rounding leaves the row a gap."""
+    x, limit = ca.SX.sym("x"), ca.MX.sym("limit")
+    solver = quiet_solver({"x": x, "f": (x - 5) ** 2, "g": unit * x**2})
+    slope = ca.Function("slope", [limit], [ca.jacobian(solver(x0=1, ubg=unit * limit)["x"], limit)])
+    for at in range(2, 22):
+        close(slope(at), 0.5 / np.sqrt(at), 1e-5)
+    close(slope(30), 0)
+
+
+def test_dependent_rows_are_named():
+    x, p = ca.SX.sym("x", 2), ca.MX.sym("p")
+    solver = quiet_solver({"x": x, "f": ca.sumsqr(x), "g": ca.vertcat(1, 3) * ca.sum1(x)})
+    slope = ca.jacobian(solver(lbg=p * ca.DM([1, 3]), ubg=p * ca.DM([1, 3]))["x"], p)
+    with pytest.raises(RuntimeError, match=r"dependent.*g\[0\], g\[1\]"):
+        ca.Function("slope", [p], [slope])(1)
+
+
+def test_derivative_outlives_its_solver():
+    solver, inputs = quiet_solver(disc()), {"p": [3, 4], "ubg": 1}
+    solution = {f"out_{name}": value for name, value in solved(solver, **inputs).items()}
+    forward = solver.forward(1)
+    del solver
+    gc.collect()
+    quiet_solver(disc())
+    close(forward(**inputs, **solution, fwd_p=[1, 0])["fwd_x"], [16 / 125, -12 / 125])
+
+
+def test_large_problem_with_a_dense_row():
+    """The least sum of squares with a mean of t has every entry at t."""
+    x, t = ca.MX.sym("x", 5000), ca.MX.sym("t")
+    solver = quiet_solver({"x": x, "p": t, "f": ca.sumsqr(x), "g": ca.sum1(x) / 5000 - t})
+    last = solver(p=t, lbg=0, ubg=0)["x"][-1]
+    close(ca.Function("slope", [t], [ca.jacobian(last**3, t)])(2), 12)
