@@ -170,7 +170,7 @@ class ActiveSystem:
         )
 
     def _names(self, v: Vector | Mask) -> str:
-        indices = np.flatnonzero(abs(v) > NAMED).tolist()
+        indices = np.flatnonzero(abs(v.astype(float)) > NAMED).tolist()
         return ", ".join(first_few(indices, lambda index: plain(self.point.name(index))))
 
 
