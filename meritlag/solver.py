@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from _meritlag_stored import Stored
 from meritlag.diagnosis.conclusion import conclude
+from meritlag.diagnosis.derivative_test import check_derivatives
 from meritlag.linalg.arrays import Vector
 from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
@@ -72,6 +73,7 @@ class Solver(Stored):
             problem.set_parameters(parameters)
         with Log(options, log, self._output_files) as report, np.errstate(all="ignore"):
             report.banner(model, options)
+            check_derivatives(problem, inputs, options, report)
             run = Run(model, options, report, callback)
             try:
                 status = METHODS[options.algorithm](run) if model.n else evaluation_only(run)

@@ -93,8 +93,8 @@ def test_options_page_has_every_option_with_its_default_and_no_other():
 def test_options_page_has_every_choice_and_no_other(name):
     with pytest.raises(ValueError, match="one of") as refusal:
         Options(**{name: None})
-    allowed = re.findall(r"'(\w+)'", str(refusal.value).partition("one of")[2])
-    assert set(re.findall(r'`"(\w+)"`', OPTION_ROWS[name][1])) == set(allowed)
+    allowed = re.findall(r"'([\w-]+)'", str(refusal.value).partition("one of")[2])
+    assert set(re.findall(r'`"([\w-]+)"`', OPTION_ROWS[name][1])) == set(allowed)
 
 
 def test_ipopt_page_lists_the_options_that_keep_their_name():

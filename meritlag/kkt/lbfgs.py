@@ -49,7 +49,7 @@ class LbfgsSystem(SecantSystem):
         self._forget()
 
     def _forget(self) -> None:
-        self._differences: deque[Difference] = deque(maxlen=self._k)
+        self._differences: deque[Difference] = deque(maxlen=self._k or 1)  # for σ at least
         self._scale = 1.0
 
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
@@ -60,7 +60,7 @@ class LbfgsSystem(SecantSystem):
         if difference is not None:
             self._scale = secants[-1].scale(before=self._scale)
         self._jacobian = point.jacobian
-        self._hessian = limited_memory(self._scale, secants, (self._k, self._model.n))
+        self._hessian = limited_memory(self._scale, secants[: self._k], (self._k, self._model.n))
         _, gains, losses = self._hessian
         self._matrix.load(losses.ravel(), np.concatenate((point.jacobian, gains.ravel())))
 
@@ -73,7 +73,9 @@ class LbfgsSystem(SecantSystem):
     def solve(self, rhs: Vector) -> Vector | None:
         n, k, zeros = self._model.n, self._k, self._zeros
         solution = self._matrix.solve(np.concatenate((rhs[:n], zeros, rhs[n:], zeros)))
-        return None if solution is None else np.concatenate((solution[:n], solution[n + k : -k]))
+        if solution is None:
+            return None
+        return np.concatenate((solution[:n], solution[n + k : solution.size - k]))
 
     def times(self, v: Vector) -> Vector:
         n, jacobian = self._model.n, self._model.jacobian

@@ -45,6 +45,8 @@ def conflicts(options: Options) -> Iterator[str]:
         yield "method='sqp' has no direction of negative curvature for line_search='curvilinear'."
     if options.step == "truncated" and method in ("fletcher", "sqp"):
         yield f"method={method!r} factors the Hessian, which step='truncated' never forms."
+    if not options.nlp_lower_bound_inf < options.nlp_upper_bound_inf:
+        yield "nlp_lower_bound_inf must be below nlp_upper_bound_inf."
     if options.hessian != "exact":
         yield from _quasi_newton_conflicts(options)
 

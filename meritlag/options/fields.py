@@ -28,9 +28,9 @@ def nearest_name(name: object, known: Iterable[str]) -> str:
 
 def _choice(*allowed: str) -> Parser:
     def parse(value: Any) -> str:
-        if not (isinstance(value, str) and value in allowed):
+        if not (isinstance(value, str) and value.lower() in allowed):  # Ipopt ignores case
             raise ValueError("one of " + ", ".join(map(repr, allowed)))
-        return value
+        return value.lower()
 
     return parse
 
@@ -77,12 +77,12 @@ def _path(value: Any) -> str:
 
 _positive = _number("a positive number", lambda v: v > 0)
 _share = _number("a number above 0 and at most 0.5", lambda v: 0 < v <= 0.5)
-_negative = _number("a negative number", lambda v: v < 0)
+_not_negative = _number("a number that is at least 0", lambda v: v >= 0)
+_any_number = _number("a number", lambda v: True)
 _nonzero = _number("a finite number other than 0", lambda v: 0 < abs(v) < math.inf)
 _weight = _number("a finite number that is at least 0", lambda v: 0 <= v < math.inf)
 _seconds = _number("a number of seconds", lambda v: v >= 0)
 _count = _number("a whole number that is at least 0", lambda v: v >= 0 and v.is_integer(), int)
-_size = _number("a whole number that is at least 1", lambda v: v >= 1 and v.is_integer(), int)
 
 
 def _option(default: Any, parse: Parser) -> Any:
@@ -100,7 +100,7 @@ class Options(Stored):
     second_order: bool = _option(True, _switch)
     omega: float | tuple[float, ...] = _option(0.0, _weights)
     hessian: str = _option("exact", _choice("exact", "bfgs", "lbfgs"))
-    limited_memory_max_history: int = _option(12, _size)
+    limited_memory_max_history: int = _option(12, _count)
     warm_start: bool = _option(False, _switch)
 
     mu_init: float | None = _option(None, _positive)
@@ -130,17 +130,23 @@ class Options(Stored):
     acceptable_constr_viol_tol: float = _option(1e-2, _positive)
     acceptable_dual_inf_tol: float = _option(1e10, _positive)
     acceptable_compl_inf_tol: float = _option(1e-2, _positive)
-    acceptable_obj_change_tol: float = _option(1e20, _positive)
+    acceptable_obj_change_tol: float = _option(1e20, _not_negative)
 
     max_iter: int = _option(3000, _count)
     max_cpu_time: float = _option(math.inf, _seconds)
     max_wall_time: float = _option(math.inf, _seconds)
     diverging_iterates_tol: float = _option(1e20, _positive)
-    nlp_lower_bound_inf: float = _option(-1e19, _negative)
-    nlp_upper_bound_inf: float = _option(1e19, _positive)
+    nlp_lower_bound_inf: float = _option(-1e19, _any_number)
+    nlp_upper_bound_inf: float = _option(1e19, _any_number)
 
     auto_scale: bool = _option(True, _switch)
     obj_scaling_factor: float = _option(1.0, _nonzero)
+
+    derivative_test: str = _option(
+        "none", _choice("none", "first-order", "second-order", "only-second-order")
+    )
+    derivative_test_tol: float = _option(1e-4, _positive)
+    point_perturbation_radius: float | None = _option(None, _weight)
 
     print_level: int = _option(5, _count)
     output_file: str = _option("", _path)

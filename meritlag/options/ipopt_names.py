@@ -14,7 +14,8 @@ _SAME = """
     nlp_lower_bound_inf nlp_upper_bound_inf obj_scaling_factor limited_memory_max_history
     print_level output_file mu_init mu_target bound_push bound_frac slack_bound_push
     slack_bound_frac warm_start_bound_push warm_start_bound_frac warm_start_slack_bound_push
-    warm_start_slack_bound_frac warm_start_mult_bound_push
+    warm_start_slack_bound_frac warm_start_mult_bound_push derivative_test
+    derivative_test_tol point_perturbation_radius
 """
 # maxit and outlev are the synonyms of Ipopt's AMPL driver, which is what Pyomo runs.
 _RENAMED = {name: name for name in _SAME.split()} | {"maxit": "max_iter", "outlev": "print_level"}
@@ -37,7 +38,7 @@ _IGNORED = """
     alpha_min_frac alpha_red_factor barrier_tol_factor bound_mult_*
     bound_relax_factor check_derivatives_for_naninf chi_* constr_mult_*
     constraint_violation_norm_type corrector_* debug_print_level delta delta_y_max dependency_*
-    derivative_test derivative_test_* epsilon_c eta_* evaluate_orig_obj_at_resto_trial
+    derivative_test_* epsilon_c eta_* evaluate_orig_obj_at_resto_trial
     expect_infeasible_problem expect_infeasible_problem_* fast_des_fact fast_step_computation
     file_append file_print_level filter_* findiff_perturbation first_hessian_perturbation
     fixed_mu_oracle fixed_variable_treatment gamma_* grad_f_constant gradient_approximation
@@ -54,7 +55,7 @@ _IGNORED = """
     nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_min_value
     nlp_scaling_obj_target_gradient nu_inc nu_init num_linear_variables obj_max_inc
     pardiso* pen_* penalty_init_* penalty_max penalty_update_* perturb_*
-    piecewisepenalty_* point_perturbation_radius print_advanced_options print_frequency_*
+    piecewisepenalty_* print_advanced_options print_frequency_*
     print_info_string print_options_* print_timing_statistics print_user_options
     quality_function_* recalc_y recalc_y_feas_tol replace_bounds required_infeasibility_reduction
     residual_* resto resto.* resto_* rho s_max s_phi s_theta sigma_max sigma_min skip_corr_*

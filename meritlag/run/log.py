@@ -126,6 +126,10 @@ class Log:
         """Tell of a change of strategy, between two iterations."""
         self._write(ITERATION_LEVEL, f"     {text}")
 
+    def tell(self, text: str) -> None:
+        """Write what belongs in every log that has a summary."""
+        self._write(SUMMARY_LEVEL, text)
+
     def summary(self, result: Result, measured: Residuals | None, seconds: float) -> None:
         if self._level < SUMMARY_LEVEL:
             return
