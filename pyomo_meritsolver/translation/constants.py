@@ -46,12 +46,14 @@ class Constants:
         """Why each slot that holds NaN does so."""
         self.missing: set[int] = set()
         """Those of them that lack a number, where the others leave a function's domain."""
+        self.nonzero: set[int] = set()
+        """Slots of which it is settled that they are not 0."""
         self.literals: dict[float, int] = {}
         self._results: dict[tuple[str | External, tuple[int, ...]], int] = {}
         self._sources: dict[int, Any] = {}
         self._formulas: dict[int, tuple[str | External, tuple[int, ...]]] = {}
         self._answers: dict[tuple[int, float], bool] = {}
-        self.zero, self.one = self.literal(0.0), self.literal(1.0)
+        self.zero, self.one, self.two = map(self.literal, (0.0, 1.0, 2.0))
 
     def literal(self, given: Any) -> int:
         value = given if type(given) is float else _as_float(given)
@@ -61,6 +63,8 @@ class Constants:
             if math.isnan(value):
                 self.undefined[slot] = f"it holds {given!r} in place of a number"
                 self.missing.add(slot)
+            elif value:
+                self.nonzero.add(slot)
         return slot
 
     def read(self, source: Any) -> int:
@@ -103,6 +107,8 @@ class Constants:
         answer = self.values[slot] == number
         if slot in self._sources or slot in self._formulas:
             self._answers[slot, number] = answer
+        if not (answer or number):
+            self.nonzero.add(slot)
         return answer
 
     def magnitude(self, slot: int) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any, TypeAlias
 
@@ -11,13 +12,17 @@ from pyomo.core import expr as pyomo_expr
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import NonNumericValue, NumericConstant, native_types
 
+from meritlag.kernels.operations import CODES
+from meritlag.kernels.walk import Rule, Walker
 from pyomo_meritsolver.translation.constants import Constants
 from pyomo_meritsolver.translation.external import External
 from pyomo_meritsolver.translation.names import name_of
 from pyomo_meritsolver.translation.operations import FUNCTIONS
 from pyomo_meritsolver.translation.recording import Folded, Recorder, Tape
 
-Rule: TypeAlias = Callable[["Folder", Any, list[Folded]], Folded]
+Folding: TypeAlias = Callable[["Folder", Any, list[Folded]], Folded]
+
+_SUB = CODES["SUB"]
 
 
 class Untranslatable(ValueError):
@@ -35,41 +40,13 @@ class Folder:
         self.fixed: list[Any] = []
         self.named: list[tuple[Any, Any]] = []
         """Each named expression, with what it held."""
-        self._done: dict[int, Folded] = {}
-        self._roots: list[Any] = []  # An id is unique only while its object lives.
         self._entered: set[int] = set()
-        self._rules: dict[type, Rule | None] = {}
+        walker = Walker(self._recorder.steps, native_types, self.constants, self._rule_for)
+        self.fold: Callable[[Any], Folded] = walker.fold
 
-    def fold(self, root: Any) -> Folded:
-        """Walk with a stack of its own, since models nest deeper than Python's calls may."""
-        if type(root) in native_types:
-            return self.constants.literal(root)
-        self._roots.append(root)
-        done, rules, literal = self._done, self._rules, self.constants.literal
-        parents: list[tuple[Any, Iterator[Any], list[Folded]]] = []
-        node, waiting = None, iter((root,))
-        args: list[Folded] = []
-        while True:
-            for child in waiting:
-                kind = type(child)
-                if kind in native_types:
-                    args.append(literal(child))
-                elif (known := done.get(id(child))) is not None:
-                    args.append(known)
-                elif (rule := rules[kind] if kind in rules else self._find_rule(child)) is None:
-                    args.append(done.setdefault(id(child), self._leaf(child)))
-                else:
-                    if rule is Folder._named:
-                        self._enter(child)
-                    parents.append((node, waiting, args))
-                    node, waiting, args = child, iter(child.args), []
-                    break
-            else:
-                if not parents:
-                    return args[0]
-                folded = done[id(node)] = rules[type(node)](self, node, args)  # type: ignore[misc]
-                node, waiting, args = parents.pop()
-                args.append(folded)
+    def difference(self, left: Folded, right: Folded) -> Folded:
+        """Return the step for left - right, if one is a step and both are defined."""
+        return self._recorder.steps.add(_SUB, left, right)
 
     def finish(self, outputs: Sequence[Folded], places: dict[int, int]) -> tuple[Tape, list[Any]]:
         """Return the tape of the outputs and the variables in it. No `fold` may follow.
@@ -80,7 +57,7 @@ class Folder:
         ranks = map(places.get, map(id, leaves), repeat(len(places)))
         order = np.argsort(np.fromiter(ranks, np.intp), kind="stable")
         tape, kept = self._recorder.tape(outputs, steps[order])
-        del self._done, self._roots, self._entered, self._recorder
+        del self.fold, self._entered, self._recorder
         return tape, list(map(leaves.__getitem__, order[kept].tolist()))
 
     def still_holds(self) -> bool:
@@ -92,19 +69,20 @@ class Folder:
             and self.constants.refresh()
         )
 
-    def _find_rule(self, node: Any) -> Rule | None:
-        """Return the rule for this type of node, or None for a leaf."""
-        rule: Rule | None = None
-        if hasattr(node, "is_expression_type") and node.is_expression_type():
-            inherited = (_RULES[base] for base in type(node).__mro__ if base in _RULES)
-            rule = Folder._named if node.is_named_expression_type() else next(inherited, None)
-            if rule is None and node.is_potentially_variable():
-                raise Untranslatable(
-                    f"holds a {type(node).__name__}, which meritlag cannot differentiate. "
-                    "Rewrite it with algebraic operations."
-                )
-        self._rules[type(node)] = rule
-        return rule
+    def _rule_for(self, node: Any) -> Rule:
+        if not (hasattr(node, "is_expression_type") and node.is_expression_type()):
+            return Rule(self._leaf, is_leaf=True)
+        if node.is_named_expression_type():
+            return Rule(self._named, enter=self._enter)
+        for base in type(node).__mro__:
+            if base in _RULES:
+                return Rule(partial(_RULES[base], self), code=_UNLESS_SPECIAL.get(base, 0))
+        if node.is_potentially_variable():
+            raise Untranslatable(
+                f"holds a {type(node).__name__}, which meritlag cannot differentiate. "
+                "Rewrite it with algebraic operations."
+            )
+        return Rule(self._leaf, is_leaf=True)
 
     def _leaf(self, leaf: Any) -> Folded:
         if not hasattr(leaf, "is_variable_type"):
@@ -211,11 +189,11 @@ def _given_argument(argument: Any) -> Any:
     return argument if type(argument) in native_types else ...
 
 
-def _plain(op: str) -> Rule:
+def _plain(op: str) -> Folding:
     return lambda folder, node, args: folder._make(op, args)
 
 
-_RULES: dict[type, Rule] = {
+_RULES: dict[type, Folding] = {
     pyomo_expr.SumExpression: Folder._sum,
     pyomo_expr.ProductExpression: Folder._product,
     pyomo_expr.DivisionExpression: Folder._quotient,
@@ -230,4 +208,12 @@ _RULES: dict[type, Rule] = {
     pyomo_expr.EqualityExpression: _plain("equal"),
     pyomo_expr.NotEqualExpression: _plain("unequal"),
     pyomo_expr.ExternalFunctionExpression: Folder._external,
+}
+# What the rules come to for ordinary operands, for which the walk does not call them.
+_UNLESS_SPECIAL = {
+    pyomo_expr.SumExpression: CODES["ADD"],
+    pyomo_expr.ProductExpression: CODES["MUL"],
+    pyomo_expr.DivisionExpression: CODES["DIV"],
+    pyomo_expr.PowExpression: CODES["POW"],
+    pyomo_expr.NegationExpression: CODES["NEG"],
 }

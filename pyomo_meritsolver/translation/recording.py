@@ -9,6 +9,7 @@ import numpy as np
 
 from meritlag.kernels.graph import needed_registers
 from meritlag.kernels.operations import CODES
+from meritlag.kernels.walk import Steps
 from meritlag.linalg.arrays import Indices, Vector
 from pyomo_meritsolver.translation.constants import Constants
 from pyomo_meritsolver.translation.external import Call, External
@@ -36,28 +37,27 @@ class Tape(NamedTuple):
 
 
 class Recorder:
-    """Step ~k has its operation and two operands at `steps[k : k + 3]`."""
+    """Writes operations as steps, of which number k is the operand ~k."""
 
     def __init__(self, constants: Constants):
-        self.steps: list[int] = []
+        self.steps = Steps()
         self._constants = constants
         self._calls: dict[tuple[External, tuple[Folded, ...]], Folded] = {}
 
     def variable(self) -> Folded:
-        step = ~len(self.steps)
-        self.steps += _ASSIGN, step, step
-        return step
+        own = ~self.steps.count
+        return self.steps.add(_ASSIGN, own, own)
 
     def apply(self, op: str | External, args: Sequence[Folded]) -> Folded:
         if not isinstance(op, str):
             return self._call(op, tuple(args))
         if op == "choice":
             test, then, otherwise = args
-            opposite = self._step(_NOT, test, test)
-            args = self._step(_IF, test, then), self._step(_IF, opposite, otherwise)
+            opposite = self.steps.add(_NOT, test, test)
+            args = self.steps.add(_IF, test, then), self.steps.add(_IF, opposite, otherwise)
         code, result = OPERATIONS[op].code, args[0]
         for arg in args if op in _UNARY else args[1:]:
-            result = self._step(code, result, arg)
+            result = self.steps.add(code, result, arg)
         return result
 
     def tape(self, outputs: Sequence[Folded], variables: Any) -> tuple[Tape, Indices]:
@@ -66,9 +66,9 @@ class Recorder:
 
         def registers(folded: Any) -> Any:
             folded = np.asarray(folded, np.intp)
-            return np.where(folded < 0, slots + ~folded // 3, folded)
+            return np.where(folded < 0, slots + ~folded, folded)
 
-        steps = np.fromiter(self.steps, np.intp, len(self.steps)).reshape(-1, 3)
+        steps = self.steps.lines()
         lines = np.empty((len(steps), 4), np.intc)
         lines[:, 0], lines[:, 2:] = steps[:, 0], registers(steps[:, 1:])
         lines[:, 1] = np.arange(slots, slots + len(steps))
@@ -78,15 +78,11 @@ class Recorder:
         calls = [
             Call(external, registers(args).tolist(), result)
             for (external, args), step in self._calls.items()
-            if needed[result := slots + ~step // 3]
+            if needed[result := slots + ~step]
         ]
         parameters = np.array(constants.changeable(), np.intp)
         values = np.array(constants.values)
         return Tape(lines, values, parameters, inputs[kept], results, calls), kept
-
-    def _step(self, code: int, a: Folded, b: Folded) -> Folded:
-        self.steps += code, a, b
-        return ~(len(self.steps) - 3)
 
     def _call(self, external: External, args: tuple[Folded, ...]) -> Folded:
         """Until it is expanded, a call stands as a sum, which needs the same operands."""

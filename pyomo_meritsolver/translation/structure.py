@@ -11,6 +11,8 @@ import numpy as np
 from pyomo.common.errors import InvalidValueError
 from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 from pyomo.core.base.var import Var
+from pyomo.core.expr import EqualityExpression, InequalityExpression
+from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.symbol_map import SymbolMap
 
 from meritlag import Solver
@@ -24,6 +26,7 @@ from pyomo_meritsolver.translation.recording import Folded
 # These keep body and limits in one immutable expression. Other kinds, such as the kernel's,
 # keep them apart and let the limits change in place.
 _RELATIONAL = (ConstraintData, ScalarConstraint)
+_TWO_SIDED = (EqualityExpression, InequalityExpression)
 
 
 def _content(constraint: Any) -> Any:
@@ -79,10 +82,11 @@ class Translation:
         limits: list[int] = []
         constant_slots: list[Folded] = []
         for constraint, content in zip(constraints, self._contents, strict=True):
-            lower, body, upper = self._sides(constraint, content)
-            if self.constants.equals(lower, -math.inf) and self.constants.equals(upper, math.inf):
+            if (
+                row := self._balance(constraint, content) or self._row(constraint, content)
+            ) is None:
                 continue
-            folded = self._fold(constraint, body)
+            lower, folded, upper = row
             if folded >= 0:
                 self.constant_rows.append(constraint)
                 constant_slots += lower, folded, upper
@@ -124,6 +128,30 @@ class Translation:
         """Return the lower and the upper limits of `rows`, one above the other."""
         return np.array(self.constants.values)[self._limits]
 
+    def _balance(self, constraint: Any, content: Any) -> tuple[Folded, Folded, Folded] | None:
+        """Fold a row with variables on both sides, for which Pyomo would build a difference."""
+        kind = type(content)
+        if kind not in _TWO_SIDED or type(constraint) not in _RELATIONAL:
+            return None
+        left, right = content.args
+        if type(right) in native_types or type(left) in native_types:
+            return None
+        if not (right.is_potentially_variable() and left.is_potentially_variable()):
+            return None
+        left, right = self._fold(constraint, left), self._fold(constraint, right)
+        if left >= 0 and right >= 0:
+            return None
+        zero = self.constants.zero
+        lower = zero if kind is EqualityExpression else self._fold(constraint, -math.inf)
+        return lower, self._folder.difference(left, right), zero
+
+    def _row(self, constraint: Any, content: Any) -> tuple[Folded, Folded, Folded] | None:
+        """Fold the lower limit, the body and the upper limit, unless there are no limits."""
+        lower, body, upper = self._sides(constraint, content)
+        if self.constants.equals(lower, -math.inf) and self.constants.equals(upper, math.inf):
+            return None
+        return lower, self._fold(constraint, body), upper
+
     def _sides(self, constraint: Any, content: Any) -> tuple[Any, Any, Any]:
         """Return the slot of the lower limit, the body, and the slot of the upper limit."""
         if type(constraint) in _RELATIONAL:
@@ -139,9 +167,10 @@ class Translation:
 
     def _fold(self, owner: Any, expression: Any) -> Folded:
         try:
-            return self._defined(owner, self._folder.fold(expression))
+            folded = self._folder.fold(expression)
         except Untranslatable as reason:
             raise refusals.Refusal(f"{name_of(owner)} {reason}") from None
+        return folded if folded < 0 else self._defined(owner, folded)
 
     def _defined(self, owner: Any, folded: Folded) -> Folded:
         if folded in self.constants.undefined:
