@@ -36,6 +36,6 @@ def __getattr__(name: str) -> Any:
     if name != "sweep":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _import_scipy_alone()
-    from pyomo_meritsolver.sweeps.model_sweep import sweep  # Not above, since it imports CasADi.
+    from pyomo_meritsolver.sweeps.model_sweep import sweep  # Not above, since it imports NumPy.
 
     return sweep

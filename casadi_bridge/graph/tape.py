@@ -13,8 +13,8 @@ from meritlag.kernels.operations import CODES
 from meritlag.linalg.arrays import Indices
 
 # Up to this many instructions, asking for each is as quick as serialising them.
-FEW_INSTRUCTIONS = 50
-SAMPLES = 12
+FEW_INSTRUCTIONS = 40
+SAMPLES = 5
 
 _SAME_AS = {"CONSTPOW": "POW", **dict.fromkeys(("INPUT", "OUTPUT", "CONST", "LIFT"), "ASSIGN")}
 _KNOWN = {
@@ -76,11 +76,10 @@ def _serialised(function: ca.Function, count: int) -> Any:
     """Find the instructions in the serialisation, or return None if it is not as expected.
 
     That text spells each byte as two letters from "a", the low half first. CasADi does not promise
-    this, so a sample from end to end must agree with what it says when asked.
+    this, so a sample from end to end, and a constant, must agree with what it says when asked.
     """
-    positions = [k * (count - 1) // (SAMPLES - 1) for k in range(SAMPLES)]
-    sample = _asked_for(function, positions)
-    last = "".join(chr(97 + byte % 16) + chr(97 + byte // 16) for byte in sample[-1].tobytes())
+    final = _asked_for(function, [count - 1]).tobytes()
+    last = "".join(chr(97 + byte % 16) + chr(97 + byte // 16) for byte in final)
     text = function.serialize()
     end = text.rfind(last) + len(last)
     if end < len(last) * count:
@@ -88,4 +87,5 @@ def _serialised(function: ca.Function, count: int) -> Any:
     pairs = np.frombuffer(text[end - len(last) * count : end].encode("ascii", "replace"), "<u2")
     pairs = pairs - 0x6161
     tape = (pairs | pairs >> 4).astype(np.uint8).view(np.intc).reshape(-1, 4)
-    return tape if np.array_equal(tape[positions], sample) else None
+    positions = [*range(0, count, -(-count // SAMPLES)), int((tape[:, 0] == ca.OP_CONST).argmax())]
+    return tape if tape[positions].tobytes() == _asked_for(function, positions).tobytes() else None

@@ -19,7 +19,6 @@ from pyomo.core.base import Constraint
 from meritlag import Result
 from meritlag.linalg.arrays import Vector
 from meritlag.run.log import write_text
-from meritlag.sensitivity.point import NoSensitivity
 from pyomo_meritsolver.interfaces.endings import CONTRADICTION, Ending, ending_of, message_of
 from pyomo_meritsolver.interfaces.model_solve import Run
 from pyomo_meritsolver.interfaces.settings import Settings, seconds_allowed
@@ -83,6 +82,8 @@ class Outcome:
 
     def analysis(self) -> Analysis:
         """Return the sensitivities of the solution, or raise to say why there are none."""
+        from meritlag.sensitivity.point import NoSensitivity  # It imports SciPy, which is slow.
+
         if self.result is None or not self.result.success:
             raise NoSensitivity(
                 f"Sensitivities need a solution, but the solve failed. {self.message}"

@@ -1,6 +1,6 @@
 """What the solver classes of Pyomo's two interfaces share.
 
-They are imported with `pyomo.environ`, so NumPy, SciPy and CasADi must wait for the first solve.
+They are imported with `pyomo.environ`, so NumPy and SciPy must wait for the first solve.
 """
 
 from __future__ import annotations
