@@ -5,7 +5,6 @@ Both front doors bring their models into this form. docs/evaluation.md describes
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -13,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from meritlag.kernels.graph import Graph
-from meritlag.kernels.jacobian import Jacobian
 from meritlag.kernels.program import Memory, Program
 from meritlag.linalg.arrays import Indices, Vector
+from meritlag.linalg.differentiation import entries_of, gradient, sweeps_for
 from meritlag.problem import Problem
 
 PARAMETERS, X, EXTRA, WEIGHT, MULTIPLIERS, DIRECTION = range(6)
@@ -25,11 +24,6 @@ PARAMETERS, X, EXTRA, WEIGHT, MULTIPLIERS, DIRECTION = range(6)
 # operations: below it they cost less than the interpreter's second call.
 DEAR_RATIO = 2
 DEAR_OPERATIONS = 10_000
-# Most sweeps take fewer products than this for each edge, so both are tried with that many first.
-PER_EDGE = 10
-# Beyond that share, a Hessian with more entries or products than these takes some gigabytes.
-MOST_ENTRIES = 1e7
-MOST_PRODUCTS = 1e8
 # Rows in which the cause of such a Hessian is sought, the longest first.
 SUSPECTS = 4
 
@@ -48,35 +42,6 @@ def inputs(graph: Graph, block: int) -> Indices:
     """Return the nodes of a block."""
     nodes = graph.inputs[block]
     return np.arange(nodes.start, nodes.stop)
-
-
-def _goes_backward(jacobian: Jacobian, limited: bool = False) -> bool | None:
-    """Say whether the backward sweep is the cheaper, or return None if both are too large."""
-    most_products = MOST_PRODUCTS + PER_EDGE * jacobian.edges if limited else math.inf
-    most_entries = MOST_ENTRIES + PER_EDGE * jacobian.edges if limited else math.inf
-    budget = PER_EDGE * (jacobian.edges + 1.0)
-    while True:
-        forward = jacobian.cost(False, budget, most_entries)
-        if forward is not None and forward <= jacobian.edges:
-            return False
-        if (
-            jacobian.cost(True, budget if forward is None else forward - 1, most_entries)
-            is not None
-        ):
-            return True
-        if forward is not None:
-            return False
-        if budget >= most_products:
-            return None
-        budget = min(4 * budget, most_products)
-
-
-def gradient(graph: Graph, node: int, block: int = X) -> Indices:
-    """Return a node for the slope in each input of a block."""
-    _, columns, entries = Jacobian(graph, [node], block).entries(False)
-    nodes = np.zeros(len(graph.inputs[block]), np.intp)
-    nodes[columns] = entries
-    return nodes
 
 
 def _column(values: Vector) -> Output:
@@ -101,11 +66,9 @@ class TapeProblem(Problem):
         self.evaluators: list[tuple[str, Any]] = []
         """The programs built so far, each with the name under which CasADi would count it."""
         self._on_fault, self._limited, self._load = on_fault, limited, self.memory.load
-        jacobian = Jacobian(graph, outputs[1:], X)
-        rows, columns, entries = jacobian.entries(bool(_goes_backward(jacobian)))
-        del jacobian
-        self._jacobian_pattern = rows.astype(np.intp), columns.astype(np.intp)
-        first_order = np.concatenate([outputs, gradient(graph, outputs[0]), entries])
+        rows, columns, entries = entries_of(sweeps_for(graph, outputs[1:], X) or [])
+        self._jacobian_pattern = rows, columns
+        first_order = np.concatenate([outputs, gradient(graph, outputs[0], X), entries])
         self._values = self._program("nlp_g", outputs, None, is_base=True)
         self._first_order = self._program("nlp_jac_g", first_order, self._values, is_base=True)
         results, m, n = self._first_order.results, self.m, self.n
@@ -166,8 +129,8 @@ class TapeProblem(Problem):
         """Return an output, f being 0, whose own Hessian is too large, if one is easily found."""
         lengths = np.bincount(self._jacobian_pattern[0], minlength=self.m)
         for output in [0, *(1 + np.argsort(-lengths, kind="stable")[:SUSPECTS]).tolist()]:
-            slopes = gradient(self.graph, self.outputs[output])
-            if _goes_backward(Jacobian(self.graph, slopes, X, upper=True), limited=True) is None:
+            slopes = gradient(self.graph, self.outputs[output], X)
+            if sweeps_for(self.graph, slopes, X, upper=True, limited=True) is None:
                 return output
         return None
 
@@ -178,22 +141,22 @@ class TapeProblem(Problem):
 
     @cached_property
     def _lagrangian_gradient(self) -> Indices:
-        return gradient(self.graph, self._lagrangian)
+        return gradient(self.graph, self._lagrangian, X)
 
     @cached_property
     def _hessian(self) -> tuple[Program, tuple[Indices, Indices]] | None:
-        hessian = Jacobian(self.graph, self._lagrangian_gradient, X, upper=True)
-        if (backward := _goes_backward(hessian, self._limited)) is None:
+        sweeps = sweeps_for(self.graph, self._lagrangian_gradient, X, True, self._limited)
+        if sweeps is None:
             return None
-        rows, columns, entries = hessian.entries(backward)
-        del hessian
+        rows, columns, entries = entries_of(sweeps)
+        del sweeps
         program = self._program("nlp_hess_l", entries, self._first_order)
-        return program, (rows.astype(np.intp), columns.astype(np.intp))
+        return program, (rows, columns)
 
     @cached_property
     def _hessian_product(self) -> Program:
         along = self.graph.dot(inputs(self.graph, DIRECTION), self._lagrangian_gradient)
-        return self._program("nlp_hess_l", gradient(self.graph, along), self._first_order)
+        return self._program("nlp_hess_l", gradient(self.graph, along, X), self._first_order)
 
     @cached_property
     def _parameter_gradient(self) -> Program:

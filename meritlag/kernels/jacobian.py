@@ -190,11 +190,15 @@ class Jacobian:
 
     def cost(self, backward: bool, most_products: float, most_entries: float) -> int | None:
         """Return the number of products in a sweep, or None as soon as it passes a limit."""
-        return self._sweep(backward, most_products, most_entries, False)
+        return self._sweep(backward, most_products, most_entries, False, 0)
+
+    def rows_longer_than(self, longest: int) -> Any:
+        """Return a mask of those rows of the whole matrix, for at most that many steps an edge."""
+        return self._sweep(False, np.inf, np.inf, False, longest + 1) > longest
 
     def entries(self, backward: bool) -> tuple[Any, Any, Any]:
         """Add the entries to the graph, and return their rows, columns and nodes."""
-        sinks, labels, nodes = self._sweep(backward, np.inf, np.inf, True)
+        sinks, labels, nodes = self._sweep(backward, np.inf, np.inf, True, 0)
         return (labels, sinks, nodes) if backward else (sinks, labels, nodes)
 
     @cython.cfunc
@@ -204,8 +208,12 @@ class Jacobian:
         most_products: cython.double,
         most_entries: cython.double,
         build: cython.bint,
+        cut_at: cython.int,
     ) -> Any:
-        """Give each vertex the sum of its neighbours' sparse vectors, times the edges' weights."""
+        """Give each vertex the sum of its neighbours' sparse vectors, times the edges' weights.
+
+        With `cut_at`, no vector grows past that length, and the sinks' lengths are returned.
+        """
         graph, shared = self._graph, self._vertices - self._rows - self._columns
         sources: cython.int = self._rows if backward else self._columns
         sinks: cython.int = self._columns if backward else self._rows
@@ -230,9 +238,9 @@ class Jacobian:
             highest: cython.Py_ssize_t = sources
             if turn >= shared:
                 vertex = first_sink + turn - shared
-                if self._upper and backward:
+                if self._upper and not cut_at and backward:
                     highest = turn - shared
-                elif self._upper:
+                elif self._upper and not cut_at:
                     lowest = turn - shared
             else:
                 vertex = self._vertices - (shared - turn if backward else 1 + turn)
@@ -249,6 +257,8 @@ class Jacobian:
                     values.make_room(end - begin)
                 for k in range(begin, end):
                     label = labels.items[k]
+                    if cut_at and labels.size - start == cut_at:
+                        break
                     if not lowest <= label <= highest:
                         continue
                     if places[label] < start:
@@ -263,6 +273,8 @@ class Jacobian:
             entries += labels.size - start if turn >= shared else 0
             if entries > most_entries:
                 return None
+        if cut_at:
+            return np.diff(held[0][first_sink : first_sink + sinks])[:, 0]
         if not build:
             return products
 

@@ -44,7 +44,7 @@ class _Base(NamedTuple):
 
 
 class ModelJob:
-    """A `casadi_bridge.sweep_engine.Job`. A parameter that is 0 in some cases adds a problem."""
+    """A `meritlag.sweeps.engine.Job`. A parameter that is 0 in some cases adds a problem."""
 
     def __init__(self, bases: list[_Base] | None = None):
         self._bases = bases or []

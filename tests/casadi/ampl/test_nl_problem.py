@@ -164,7 +164,7 @@ def test_defined_variables_that_double_are_shared(path):
 
 
 def test_a_huge_dense_hessian_gives_way_to_lbfgs(path, monkeypatch):
-    monkeypatch.setattr("meritlag.tapes.MOST_ENTRIES", 100)
+    monkeypatch.setattr("meritlag.linalg.differentiation.MOST_ENTRIES", 100)
     problem = problem_of(path, model([], o(41, o(54, *range(100), counted=True)), 100))
     with pytest.warns(UserWarning, match="L-BFGS"):
         assert problem.hessian_pattern() is None

@@ -164,6 +164,20 @@ def test_a_long_recurrence_costs_linear_work_in_either_direction(many):
     assert problem._inner.graph.size < 40 * steps
 
 
+def test_an_arrowhead_hessian_behind_a_long_recurrence_costs_linear_work():
+    steps = 1000
+    rates, u = ca.SX.sym("rates", 2), ca.SX.sym("u", steps)
+    a, b = ca.SX(1), ca.SX(0)
+    for push in ca.vertsplit(u):
+        a, b = rates[0] * a + 0.1 * b + push, rates[1] * b - 0.1 * a
+    nlp = {"x": ca.vertcat(u[:500], rates, u[500:]), "f": a + b}
+    ours, theirs = both_ways(nlp, np.linspace(0.9, 1, steps + 2))
+    assert np.allclose(ours, theirs, rtol=1e-9, atol=1e-12)
+    problem = GraphProblem(nlp)
+    problem.hessian_pattern()
+    assert problem._inner.graph.size < 200 * steps
+
+
 @pytest.mark.parametrize(
     "fault", [lambda text: text[::-1], lambda text: text.replace("aaaa", "aa")]
 )

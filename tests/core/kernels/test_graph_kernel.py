@@ -52,6 +52,8 @@ def test_both_sweeps_give_the_product_of_two_matrices(backward, upper):
     jacobian = Jacobian(graph, [graph.dot(graph.constants(row), middle) for row in outer], 1, upper)
     products = jacobian.cost(backward, np.inf, np.inf)
     assert jacobian.cost(backward, products - 1, np.inf) is None
+    assert jacobian.rows_longer_than(3).all()
+    assert not jacobian.rows_longer_than(4).any()
     rows, columns, nodes = jacobian.entries(backward)
     program, found = Program(Memory(graph), nodes), np.zeros((4, 4))
     program.run()
