@@ -4,10 +4,14 @@ import hashlib
 import os
 import sys
 from pathlib import Path
+from threading import Lock
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
+
+sys.path.insert(0, str(Path(__file__).parent / "build_backend"))
+from compiler import compile_with_zig, has_compiler
 
 KERNELS = Path("meritlag", "kernels")
 CHECKED = os.environ.get("MERITLAG_CHECKED") == "1"
@@ -27,8 +31,16 @@ SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recove
 
 
 class BuildKernels(build_ext):
+    _translating = Lock()  # Cython serves one thread at a time
+
     def run(self):
+        if not any(Path(folder, "Python.h").exists() for folder in self.include_dirs):
+            sys.exit(
+                "Building meritlag needs Python's header Python.h. Install your system's package "
+                "for it, such as python3-dev, or install meritlag from a wheel."
+            )
         if not self.inplace:
+            self.parallel = self.parallel or os.cpu_count()
             return super().run()
         for library in [*KERNELS.glob("*.so"), *KERNELS.glob("*.pyd")]:
             if not (KERNELS / f"{library.name.split('.')[0]}.py").exists():
@@ -48,28 +60,32 @@ class BuildKernels(build_ext):
     def _digest(self, kernel):
         source = Path(kernel.sources[0]).read_text("utf-8")
         declared = [path for path in sorted(KERNELS.glob("*.pxd")) if path.stem in source]
-        texts = [source, *(path.read_text("utf-8") for path in declared), DIRECTIVES, FLAGS]
+        flags = FLAGS + SANITIZERS
+        texts = [source, *(path.read_text("utf-8") for path in declared), DIRECTIVES, flags]
         return hashlib.sha256(repr(texts).encode()).hexdigest()
 
     def build_extension(self, kernel):
-        import numpy as np
-        from Cython.Build import cythonize
+        with self._translating:
+            import numpy as np
+            from Cython.Build import cythonize
 
-        (translated,) = cythonize(
-            Extension(kernel.name, kernel.sources),
-            build_dir=self.build_temp,
-            compiler_directives=DIRECTIVES,
-            force=True,
-            quiet=True,
-        )
-        translated.include_dirs.append(np.get_include())
-        translated.define_macros.append(("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"))
-        translated.extra_compile_args = (
-            [] if self.compiler.compiler_type == "msvc" else FLAGS + SANITIZERS
-        )
-        translated.extra_link_args = SANITIZERS
+            (translated,) = cythonize(
+                Extension(kernel.name, kernel.sources),
+                build_dir=self.build_temp,
+                compiler_directives=DIRECTIVES,
+                force=True,
+                quiet=True,
+            )
+        flags = [f"-I{np.get_include()}", "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION"]
+        if not has_compiler():
+            flags += FLAGS + [f"-I{folder}" for folder in self.include_dirs]
+            library, cache = self.get_ext_fullpath(kernel.name), Path(self.build_temp).resolve()
+            return compile_with_zig(translated.sources, library, flags, cache)
+        if self.compiler.compiler_type != "msvc":
+            flags += FLAGS + SANITIZERS
+        translated.extra_compile_args, translated.extra_link_args = flags, SANITIZERS
         translated._needs_stub = False
-        super().build_extension(translated)
+        return super().build_extension(translated)
 
 
 class BuildWithHook(build_py):
