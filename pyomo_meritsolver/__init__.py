@@ -26,9 +26,11 @@ def register_as_ipopt() -> None:
     import pyomo.environ  # noqa: F401  # It registers the real one, so it must come first.
 
     from pyomo_meritsolver.switch.aliases import take_ipopts_names
+    from pyomo_meritsolver.switch.executable import take_executables_place
     from pyomo_meritsolver.switch.pynumero import stand_in_for_asl
 
     take_ipopts_names()
+    take_executables_place()
     stand_in_for_asl()
 
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.common import Executable
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.opt import SolverFactory as LegacyFactory
 
 from pyomo_meritsolver.interfaces.contrib import Meritlag, WrappedMeritlag
 from pyomo_meritsolver.interfaces.legacy import LegacyMeritlag
-from pyomo_meritsolver.interfaces.solver_base import DOC, command
+from pyomo_meritsolver.interfaces.solver_base import DOC
 
 ALIAS = "ipopt"
 
@@ -53,6 +52,3 @@ def take_ipopts_names() -> None:
         if not isinstance(entry, type) and hasattr(entry, "solver"):
             entry.solver = classes[name]
             LegacyFactory.register(name, doc=DOC)(entry)
-    # For what runs the executable: APPSI, Pyomo's own classes, and objects that exist already.
-    if path := command():
-        Executable(ALIAS).set_path(path)

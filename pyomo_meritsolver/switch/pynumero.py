@@ -6,13 +6,10 @@ diagnostics. Pyomo still chooses the order of variables and rows; only the evalu
 
 from __future__ import annotations
 
-from contextvars import ContextVar
-from functools import wraps
+import sys
 from typing import Any
 
 from pyomo_meritsolver.interfaces.solver_base import import_scipy_alone
-
-_being_built: ContextVar[Any] = ContextVar("_being_built", default=None)
 
 
 class _Library:
@@ -23,36 +20,24 @@ class _Library:
         return True
 
     def __new__(cls, *args: Any, **kwds: Any) -> Any:
-        from pyomo_meritsolver.switch.evaluator import Evaluator  # It imports CasADi.
-
-        if (nlp := _being_built.get()) is None:
+        # The caller passes only a file's name. Wrapping it instead would import all of SciPy.
+        nlp = sys._getframe(1).f_locals.get("self")
+        if nlp is None or not hasattr(nlp, "_vardata_to_idx"):
             raise RuntimeError(
                 "Reading an NL file needs PyNumero's library pynumero_ASL. meritlag stands in for "
                 "it only in PyomoNLP."
             )
+        import_scipy_alone()
+        from pyomo_meritsolver.switch.evaluator import Evaluator
+
         places = nlp._vardata_to_idx, nlp._condata_to_idx
         return Evaluator(nlp._objective, *(sorted(each, key=each.get) for each in places))
 
 
 def stand_in_for_asl() -> None:
-    """Change the classes in place, since other modules may have imported them already."""
-    import_scipy_alone()
     from pyomo.contrib.pynumero import asl
 
-    if asl.AmplInterface.available():
-        return
-    from pyomo.contrib.pynumero.interfaces.pyomo_nlp import PyomoNLP
-
-    build = PyomoNLP.__init__
-
-    @wraps(build)
-    def build_in_sight(nlp: Any, *args: Any, **kwds: Any) -> None:
-        token = _being_built.set(nlp)
-        try:
-            build(nlp, *args, **kwds)
-        finally:
-            _being_built.reset(token)
-
-    PyomoNLP.__init__ = build_in_sight
-    asl.AmplInterface.available = staticmethod(_Library.available)
-    asl.AmplInterface = _Library
+    if not asl.AmplInterface.available():
+        # On the class itself too, since other modules may have imported it already.
+        asl.AmplInterface.available = staticmethod(_Library.available)
+        asl.AmplInterface = _Library

@@ -1,6 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 from pyomo.common import Executable
+from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_meritsolver
@@ -10,7 +11,6 @@ import pyomo_meritsolver
 def restored(monkeypatch):
     """Put back whatever `register_as_ipopt` changes."""
     from pyomo.contrib.pynumero import asl
-    from pyomo.contrib.pynumero.interfaces.pyomo_nlp import PyomoNLP
 
     for factory, name in [
         (pyo.SolverFactory, "ipopt"),
@@ -22,7 +22,7 @@ def restored(monkeypatch):
     for owner, name in [
         (asl, "AmplInterface"),
         (asl.AmplInterface, "available"),
-        (PyomoNLP, "__init__"),
+        (appsi.solvers.Ipopt, "_parse_sol"),
         (Executable("ipopt"), "_path_override"),
     ]:
         monkeypatch.setattr(owner, name, vars(owner)[name])

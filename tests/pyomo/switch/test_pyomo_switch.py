@@ -12,11 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
+from pyomo.contrib.appsi.cmodel import cmodel_available
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo_support import HS71_X, hs71, near, projection, values
 
 import pyomo_meritsolver
+from pyomo_meritsolver.interfaces.solver_base import command
 
 ALIASES = [
     lambda **given: pyo.SolverFactory("ipopt", **given),
@@ -74,6 +76,20 @@ def test_numerical_failure_is_a_result_for_initializers(as_ipopt):
     m.undefined = pyo.Constraint(expr=pyo.log(-1 - m.x**2) == 0)
     results = pyo.SolverFactory("ipopt_v2").solve(m)
     assert results.solver.termination_condition == pyo.TerminationCondition.error
+
+
+@pytest.mark.skipif(not command(), reason="the command is not installed")
+@pytest.mark.parametrize("name", ["ipopt", "appsi_ipopt"])
+def test_what_runs_the_executable_gets_the_command(restored, name):
+    if name == "appsi_ipopt" and not cmodel_available:
+        pytest.skip("Pyomo was installed without APPSI's extension")
+    m, made_before = projection(), pyo.SolverFactory(name)
+    pyomo_meritsolver.register_as_ipopt()
+    pyo.assert_optimal_termination(made_before.solve(m))
+    assert values(m.x, m.y) == near([0.6, 0.8])
+    m.x.setlb(2)
+    results = made_before.solve(m, load_solutions=False)
+    assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
 def test_wrapper_that_adds_default_options_stays(restored):
@@ -180,8 +196,8 @@ if __name__ == "__main__":
 
 
 def launched(*arguments, cwd):
-    command = [sys.executable, "-m", "pyomo_meritsolver", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd)
+    words = [sys.executable, "-m", "pyomo_meritsolver", *arguments]
+    return subprocess.run(words, capture_output=True, text=True, cwd=cwd)
 
 
 def test_script_and_its_workers_run_unedited(tmp_path):
