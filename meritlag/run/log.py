@@ -71,6 +71,8 @@ class Log:
         self._stream, self._stream_level = stream or sys.stdout, options.print_level
         self._path = options.output_file
         self._file: TextIO | None = None
+        self._lines = 0
+        self._notes: list[str] = []
         self._level = ITERATION_LEVEL if self._path else options.print_level
 
     def __enter__(self) -> Log:
@@ -112,6 +114,7 @@ class Log:
     def iteration(self, number: int, record: Record) -> None:
         if self._level < ITERATION_LEVEL:
             return
+        self._lines = number + 1
         if number % HEADING_EVERY == 0:
             self._write(ITERATION_LEVEL, HEADING)
         self._write(
@@ -123,8 +126,8 @@ class Log:
         )
 
     def note(self, text: str) -> None:
-        """Tell of a change of strategy, between two iterations."""
-        self._write(ITERATION_LEVEL, f"     {text}")
+        """Tell of a change of strategy, after the table: tools parse every line within it."""
+        self._notes.append(f"After iteration {self._lines - 1}: {text}" if self._lines else text)
 
     def tell(self, text: str) -> None:
         """Write what belongs in every log that has a summary."""
@@ -140,6 +143,8 @@ class Log:
             figures["Complementarity"] = measured.complementarity
             figures["Overall NLP error"] = measured.error
         lines = ["", f"Number of Iterations....: {result.iterations}", ""]
+        if self._notes and self._level >= ITERATION_LEVEL:
+            lines += [*self._notes, ""]
         lines += [f"{label:.<24}: {value:23.16e}" for label, value in figures.items()]
         lines += [f"Total seconds...........: {seconds:.3f}", ""]
         lines.append(f"Second order: {CURVATURE[result.second_order]}.")

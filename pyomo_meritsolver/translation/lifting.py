@@ -54,7 +54,10 @@ class Dependence:
         moving = set(self._seeds)
         self._formulas = {}
         for slot, (op, args) in constants._formulas.items():
-            if not moving.isdisjoint(args) and op not in _TESTS:
+            if moving.isdisjoint(args) or op in _TESTS:
+                continue
+            # A power of 0 stays 0, though the formula for its slope has log(0) in it.
+            if op != "power" or args[0] in moving or constants.values[args[0]] != 0:
                 moving.add(slot)
                 self._formulas[slot] = op, args
         self.moving: Mask = np.zeros(len(constants.values), bool)

@@ -351,3 +351,12 @@ def test_what_does_not_slide_has_its_sensitivity():
     assert solver.sensitivity([m.a[7] + m.b[7], m.cost], m.total)[:, 0] == near([1, 0])
     with pytest.raises(RuntimeError, match="share makes it jump"):
         solver.sensitivity(m.cost, m.share)
+
+
+def test_power_of_a_datum_that_is_zero():
+    """The fit is x = 2^(1 - b), whatever the point at 0."""
+    m = pyo.ConcreteModel()
+    parameters(m, b=1.5)
+    m.x = pyo.Var()
+    m.cost = pyo.Objective(expr=sum((m.x * t**m.b - t) ** 2 for t in (0, 2)))
+    assert solve(m).sensitivity(m.x, m.b)[0] == near([-math.log(2) / math.sqrt(2)])

@@ -121,6 +121,8 @@ def test_statistics_that_tools_read_from_the_log(as_ipopt, name, start, tmp_path
     parsed = Ipopt()._parse_ipopt_output((tmp_path / "log").read_text())
     assert len(parsed["iteration_log"]) == parsed["iters"] + 1
     assert len(parsed["cpu_seconds"]) == 2
+    table = (tmp_path / "log").read_text().partition("\niter")[2].partition("\n\nNumber")[0]
+    assert {len(line.split()) for line in table.splitlines()[1:]} <= {10, 11}
     _, solved, iterations, seconds, regularisation = ipopt_solve_with_stats(m, solver)
     assert solved and iterations == solver.result().iterations and seconds > 0
     assert regularisation == "-" or float(regularisation) < 0
