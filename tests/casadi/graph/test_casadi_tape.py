@@ -19,9 +19,12 @@ from meritlag.tapes import inputs
 NAMES = [name for name in (*CODES, "CONSTPOW") if name not in ("ASSIGN", "SLOPE_OF_LOG", "LOG10")]
 BINARY = {"CONSTPOW", *(name for name in CODES if CODES[name] > CODES["NOT"])}
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -2.5, 1e-310, 1e308, np.inf, -np.inf, np.nan]
+# C leaves open which of 0 and -0 is the less, and CasADi 3.7 has copysign's slope wrong for x < 0.
+UNSETTLED = ("FMIN", "FMAX", "COPYSIGN")
+SETTLED = [name for name in NAMES if name not in UNSETTLED]
 STEPS = st.lists(
     st.tuples(
-        st.sampled_from(NAMES) | st.sampled_from(["ADD", "SUB", "MUL"]),
+        st.sampled_from(SETTLED) | st.sampled_from(["ADD", "SUB", "MUL"]),
         st.integers(1, 9),
         st.integers(1, 9),
     ),
@@ -85,6 +88,8 @@ def both_ways(nlp, x, p=()):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_operation_gives_casadis_bits(name):
     a, b = (grid.ravel() for grid in np.meshgrid(SPECIAL, SPECIAL))
+    if name in ("FMIN", "FMAX"):
+        b = np.where(a == b, a, b)
     x, y = ca.SX.sym("x", a.size), ca.SX.sym("y", a.size)
     function = ca.Function("f", [x, y], [apply(name, x, y)])
     assert bits(in_kernels(function)(a, b)) == bits(function(a, b))
@@ -113,6 +118,8 @@ def test_a_graph_of_many_windows_gives_casadis_bits():
 @pytest.mark.parametrize("at", [(0.3, 0.8), (1.7, -0.6), (-0.4, 2.0), (0.5, 0.5)])
 @pytest.mark.parametrize("name", NAMES)
 def test_each_operation_has_casadis_derivatives(name, at):
+    if name == "COPYSIGN" and at[0] < 0 and ca.__version__.startswith("3.7"):
+        pytest.skip("CasADi 3.7 leaves the sign of x out of this slope")
     x = ca.SX.sym("x", 2)
     value = apply(name, x[0], ca.SX(2.5) if name == "CONSTPOW" else x[1])
     ours, theirs = both_ways({"x": x, "f": value * x[1], "g": value}, at)
