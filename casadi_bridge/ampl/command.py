@@ -50,6 +50,9 @@ def main(argv: Sequence[str]) -> int:
         except MemoryError:
             _complain("The model does not fit into memory.")
             return 1
+        except BrokenPipeError:  # as under `| head`; Python would complain again when it ends
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         except KeyboardInterrupt:
             return INTERRUPTED
     return 0

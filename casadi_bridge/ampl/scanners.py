@@ -47,7 +47,7 @@ class TextScanner:
                 if len(line) == LONGEST_LINE:
                     raise NlError(f"The line has over {LONGEST_LINE:,} characters")
                 if text.rstrip(END_OF_FILE):
-                    raise NlError("The last line has no line end, so it may have been cut short")
+                    raise NlError("The last line may be cut short. If it is whole, add a line end")
             elif text:
                 return text
         return ""

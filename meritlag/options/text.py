@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import locale
 import re
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -26,8 +27,11 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def lines_of(data: bytes) -> list[str]:
-    """Decode and split. Bytes that are not UTF-8 survive, as they do in the names of files."""
+    """Decode and split. What is not Unicode is taken to be in this machine's own code page."""
     encoding = wide_encoding(data)
-    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
+    try:
+        text = data.decode(encoding, "replace") if encoding else data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(locale.getpreferredencoding(False), "surrogateescape")
     # Files that were joined have byte-order marks in the middle.
     return re.split(r"\r*\n|\r", text.replace("\ufeff", "").rstrip(END_OF_FILE))

@@ -43,9 +43,9 @@ def executable(folder):
     return str(path)
 
 
-def by_command(model):
+def by_command(model, writer="nl"):
     """Do what Pyomo's interface does, without the time of a new process."""
-    _, symbols = model.write("model.nl", io_options={"symbolic_solver_labels": True})
+    _, symbols = model.write("model.nl", writer, io_options={"symbolic_solver_labels": True})
     assert main(["model.nl", "-AMPL", "print_level=0"]) == 0
     results = ReaderFactory(ResultsFormat.sol)("model.sol", suffixes=["dual", "ipopt_z"])
     results._smap_id = symbols
@@ -72,14 +72,15 @@ def test_pyomos_test_models_get_the_plugins_answers(name):
     assert answer(name, by_command) == (end, near(numbers, 1e-5))
 
 
-def test_named_expressions_and_choices_from_pyomo():
+@pytest.mark.parametrize("writer", ["nl_v1", "nl_v2"])
+def test_named_expressions_and_choices_from_pyomo(writer):
     """On the line x + y = 3 the cost is least at (2, 1), where the second branch is undefined."""
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(initialize=3), pyo.Var(initialize=0)
     m.gap = pyo.Expression(expr=pyo.exp(m.x - 2) - m.x + (m.y - 1) ** 2)
     m.line = pyo.Constraint(expr=m.x + m.y == 3)
     m.cost = pyo.Objective(expr=pyo.Expr_if(m.x >= 0, m.gap + pyo.exp(m.gap), pyo.sqrt(-m.x)))
-    m.solutions.load_from(by_command(m))
+    m.solutions.load_from(by_command(m, writer))
     assert values(m.x, m.y) == near([2, 1])
 
 
@@ -123,3 +124,11 @@ def test_casadis_ampl_plugin(executable):
     nlp = {"x": x, "f": ca.sumsqr(x - ca.DM([3, 4])), "g": ca.sumsqr(x)}
     solver = ca.nlpsol("s", "ampl", nlp, {"solver": executable, "print_time": False})
     assert solver(ubg=1)["x"].nonzeros() == near([0.6, 0.8])
+
+
+def test_a_reader_that_leaves_gets_no_traceback(executable):
+    hs71().write("model.nl")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([executable, "model"], **pipes) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
