@@ -8,6 +8,8 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import PyBUF_READ
+from cython.cimports.cpython.memoryview import PyMemoryView_FromMemory
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.stdlib import free, realloc
 from cython.cimports.libc.string import memcpy, memset
@@ -27,6 +29,10 @@ from meritlag.kernels.assembly_tree import AssemblyTree
 PANEL = cython.declare(cython.Py_ssize_t, 30)
 # A pivot whose multipliers stay below this is taken without a look at any other.
 MILD = cython.declare(cython.double, 10.0)
+# A dense update of this many rows goes to BLAS, in tiles too small for it to start threads.
+WIDE = cython.declare(cython.Py_ssize_t, 96)
+TILE_COLUMNS = cython.declare(cython.Py_ssize_t, 48)
+TILE_ROWS = cython.declare(cython.Py_ssize_t, 168)
 
 
 @cython.cfunc
@@ -38,6 +44,13 @@ def _largest(v: cython.p_double, start: cython.Py_ssize_t, end: cython.Py_ssize_
     for i in range(start, end):
         top = max(top, fabs(v[i]))
     return top
+
+
+@cython.cfunc
+def _view(start: cython.p_double, rows: cython.Py_ssize_t, columns: cython.Py_ssize_t) -> Any:
+    size = rows * columns * cython.sizeof(cython.double)
+    memory = PyMemoryView_FromMemory(cython.cast(cython.p_char, start), size, PyBUF_READ)
+    return np.frombuffer(memory).reshape(rows, columns)
 
 
 @cython.final
@@ -83,6 +96,8 @@ class Ldl:
 
     _held: list
     _busy: cython.bint
+    _error: Any
+    """What NumPy raised within a loop that cannot pass it on."""
     _size: cython.Py_ssize_t
     _given: cython.Py_ssize_t
     _fronts: cython.Py_ssize_t
@@ -193,9 +208,9 @@ class Ldl:
         fits = self._factor(given, own, most_growth, spare)
         resume_gil(state)
         self._busy = False
-        if not fits:
-            self._done = -1
-            raise MemoryError("The factors of the KKT matrix do not fit in memory.")
+        if not fits or self._error is not None:
+            error, self._error, self._done = self._error, None, -1
+            raise error or MemoryError("The factors of the KKT matrix do not fit in memory.")
 
     def solve(self, rhs: Any) -> Any:
         rhs, solution = as_doubles(rhs), new_doubles(self._size)
@@ -364,10 +379,56 @@ class Ldl:
         self._received[self._parent[front]] += self._passed[front]
         self._stacked[self._depth] = cython.cast(cython.int, front)
         self._depth += 1
+        if height - self._next >= WIDE:
+            self._apply_updates(self._next)
         for j in range(self._next, height):
             block = cython.cast(cython.p_double, self._stack.start) + self._stack_top
             self._subtract(self._front + j * height + j, block, j, j)
             self._stack_top += height - j
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _apply_updates(self, start: cython.Py_ssize_t) -> cython.void:
+        """Bring the columns from `start` on up to date."""
+        height, due = self._height, self._next - self._applied
+        weights: cython.Py_ssize_t = 0
+        if height - start >= WIDE:
+            for p in range(due):
+                for j in range(start, height):
+                    weights += self._panel[p * height + j] != 0
+        # The loops skip zeros, and win while there are under 8 weights to a column.
+        if weights > 8 * (height - start):
+            with cython.gil:
+                try:
+                    self._apply_by_tiles(start)
+                except BaseException as error:
+                    self._error = error
+        elif due:
+            for j in range(start, height):
+                column = self._front + j * height + j
+                self._subtract(column, column, j, j)
+        self._applied = self._next
+
+    @cython.cfunc
+    def _apply_by_tiles(self, start: cython.Py_ssize_t) -> cython.void:
+        height, due = self._height, self._next - self._applied
+        weights = _view(self._panel, due, height).T
+        multipliers = _view(self._front + self._applied * height, due, height)
+        left: cython.Py_ssize_t = start
+        with np.errstate(all="ignore"):
+            while left < height:
+                right, top = min(left + TILE_COLUMNS, height), left
+                while top < height:
+                    rows = min(TILE_ROWS, height - top)
+                    product = weights[left:right] @ multipliers[:, top : top + rows]
+                    tile = readable(product, (right - left) * rows)
+                    for j in range(left, right):
+                        column, update = self._front + j * height + top, tile + (j - left) * rows
+                        for i in range(max(j - top, 0), rows):
+                            column[i] -= update[i]
+                    top += rows
+                left = right
 
     @cython.cfunc
     @cython.inline
@@ -432,16 +493,12 @@ class Ldl:
         self, summed: cython.Py_ssize_t, most_growth: cython.double, keep: cython.Py_ssize_t
     ) -> cython.void:
         """Pivot among the first `summed` columns, until `keep` are left or none is fit."""
-        height = self._height
         j: cython.Py_ssize_t = self._next
         refused: cython.Py_ssize_t = 0
         while summed - self._next > max(keep, refused):
             k = self._next
             if k - self._applied >= PANEL:
-                for i in range(k, height):
-                    column = self._front + i * height + i
-                    self._subtract(column, column, i, i)
-                self._applied = k
+                self._apply_updates(k)
             if not k <= j < summed:
                 j = k
             if self._pivot_near(j, summed, most_growth):
@@ -568,14 +625,10 @@ class Ldl:
     @cython.exceptval(check=False)
     def _take_zero(self) -> cython.void:
         """Pass over the next column, once the updates that are due have been applied."""
-        height = self._height
-        if self._next > self._applied:
-            for j in range(self._next + 1, height):
-                column = self._front + j * height + j
-                self._subtract(column, column, j, j)
+        self._apply_updates(self._next + 1)
         self.zeros += 1
         self.least_pivot = 0.0
-        self._record(height, 0.0, 0.0)
+        self._record(self._height, 0.0, 0.0)
         self._applied = self._next
 
     @cython.cfunc

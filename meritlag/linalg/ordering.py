@@ -12,7 +12,7 @@ TINY = 20
 
 def fill_reducing_order(rows: Indices, columns: Indices, size: int) -> Indices:
     """Return FERAL's approximate minimum degree order for a symmetric pattern."""
-    if size <= TINY:
+    if size <= TINY or 3 * rows.size >= size**2:  # or the triangle is two thirds full
         return np.arange(size)
     import feral
 

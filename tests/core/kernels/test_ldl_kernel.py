@@ -59,6 +59,18 @@ def test_wild_values_end_and_leave_no_trace(seed, size):
     assert used.solve(ones).tolist() == fresh.solve(ones).tolist()
 
 
+@pytest.mark.parametrize("count", [2_000, 40_000])
+def test_wide_fronts(count):
+    rng, size = np.random.default_rng(count), 300
+    rows, columns = rng.integers(size, size=(2, count))
+    values, diagonal = rng.standard_normal(count), rng.integers(-1, 2, size) * 5.0
+    matrix, factors = dense(rows, columns, values, diagonal), Ldl(rows, columns, np.arange(size))
+    factors.factor(values * 1e300, diagonal, np.full(size, 1e3), 10.0, 100)  # overflows in silence
+    factors.factor(values, diagonal, np.ones(size), 10.0, 100)
+    assert factors.negatives == np.count_nonzero(np.linalg.eigvalsh(matrix) < 0)
+    assert matrix @ factors.solve(diagonal) == pytest.approx(diagonal, abs=1e-8)
+
+
 @pytest.mark.parametrize("diagonal", [0.0, 1e-12])
 def test_delays_cannot_make_a_front_dense(diagonal):
     """Every variable would like to wait for the one row that they share."""
