@@ -113,7 +113,9 @@ class Session:
 
     @property
     def latest(self) -> Outcome | None:
-        """The calling thread's latest solve, or that of any thread if it has made none."""
+        """A worker thread's own latest solve. The main one, which waits for them, sees any's."""
+        if threading.current_thread() is threading.main_thread():
+            return self._latest
         return getattr(self._by_thread, "latest", self._latest)
 
     @latest.setter

@@ -144,6 +144,15 @@ def test_threads_share_a_solver(as_ipopt, make):
             assert found == near((x, x, 2 * (target - x)))
 
 
+def test_main_thread_sees_the_solve_that_it_handed_out():
+    m, solver = projection(), pyo.SolverFactory("meritlag")
+    solver.solve(m)
+    m.target = -3
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(solver.solve, m).result()
+    assert solver.result().x == near([-0.6, 0.8])
+
+
 def test_pyomo_nlp_without_its_library(restored):
     """The derivatives of problem 71 at its start, (1, 5, 5, 1)."""
     from pyomo.contrib.pynumero.asl import AmplInterface
