@@ -5,21 +5,18 @@ from __future__ import annotations
 import threading
 from collections import deque
 from functools import cached_property
-from itertools import accumulate
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from casadi_bridge.solver.arguments import INPUT_NAMES, OUTPUT_NAMES
 from casadi_bridge.solver.numeric_solve import Runner
 from casadi_bridge.solver.sensitivity import Sensitivities
 from meritlag import Result
 
-INPUT_NAMES: list[str] = ca.nlpsol_in()
-OUTPUT_NAMES: list[str] = ca.nlpsol_out()
 _POSITIONS = range(len(INPUT_NAMES))
 _MARKER = len(OUTPUT_NAMES)
-_FLOAT = np.dtype(float)
 
 # Enough for the derivative of a `map` over a batch to find each of its solves again.
 SOLVES_KEPT_FOR_DERIVATIVES = 64
@@ -52,16 +49,7 @@ class SolveCallback(ca.Callback):
         super().__init__()
         self.runner = runner
         self.thread = _Thread()
-        sizes = [shape.nnz() for shape in runner.input_shapes]
-        self._zeros = [bytes(8 * size) for size in sizes]
-        spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
-        self._spans = list(zip(INPUT_NAMES, spans, strict=True))
-        self._ready = {
-            (name, shape): position
-            for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
-            if name != "p" or _is_flat(runner.input_shapes[position])
-            for shape in ((size,), (size, 1))
-        }
+        self._arguments = runner.arguments
         self._recent: deque[tuple[bytes, Result]] = deque(maxlen=1)
         self.construct(f"solve_{runner.name}", {})
 
@@ -72,10 +60,10 @@ class SolveCallback(ca.Callback):
         return len(OUTPUT_NAMES) + 1
 
     def get_sparsity_in(self, i: int) -> ca.Sparsity:
-        return self.runner.input_shapes[i]
+        return self._arguments.input_shapes[i]
 
     def get_sparsity_out(self, i: int) -> ca.Sparsity:
-        return ca.Sparsity.scalar() if i == _MARKER else self.runner.output_shapes[i]
+        return ca.Sparsity.scalar() if i == _MARKER else self._arguments.output_shapes[i]
 
     def has_eval_buffer(self) -> bool:
         return True
@@ -92,19 +80,6 @@ class SolveCallback(ca.Callback):
             except BaseException as error:
                 direct.error = error
         return 0
-
-    def split(self, inputs: dict[str, Any]) -> tuple[dict[int, bytes], dict[str, Any]]:
-        """Return the memory of those inputs that need no conversion, and the other inputs."""
-        arrays, rest = {}, {}
-        for name, value in inputs.items():
-            kind = type(value)
-            if kind is np.ndarray and value.dtype == _FLOAT and (name, value.shape) in self._ready:
-                arrays[self._ready[name, value.shape]] = value.tobytes()
-            elif kind is ca.DM or _is_numeric(value):
-                rest[name] = value
-            else:  # a symbolic call, which needs every input in its graph
-                return {}, inputs
-        return arrays, rest
 
     def has_forward(self, count: int) -> bool:
         return True
@@ -128,16 +103,14 @@ class SolveCallback(ca.Callback):
     def sensitivities(self) -> Sensitivities:
         runner = self.runner
         self._recent = deque(self._recent, maxlen=SOLVES_KEPT_FOR_DERIVATIVES)
-        shapes = runner.input_shapes, runner.output_shapes
+        shapes = self._arguments.input_shapes, self._arguments.output_shapes
         oracle = runner.problem.functions.oracle
         return Sensitivities(oracle, shapes, runner.settings, runner.solver.options)
 
     def _solve(self, arguments: Any, results: Any) -> None:
         """CasADi passes None for an input that is zero and for an output that nobody reads."""
-        given = zip(arguments, self._zeros, strict=False)
-        raw = b"".join([memory or zeros for memory, zeros in given])
-        block = np.frombuffer(raw)
-        inputs = {name: block[span] for name, span in self._spans}
+        raw = self._arguments.joined(arguments)
+        inputs = self._arguments.by_name(np.frombuffer(raw))
         x, f, g, lam_x, lam_g, lam_p, marker = results
         lam_p = np.frombuffer(lam_p) if lam_p else None
         at = None
@@ -152,15 +125,3 @@ class SolveCallback(ca.Callback):
         for memory, values in ((x, at.x), (g, at.g), (lam_x, at.lam_x), (lam_g, at.lam_g)):
             if memory:
                 memory[:] = values.tobytes()
-
-
-def _is_flat(shape: ca.Sparsity) -> bool:
-    return shape.is_empty() or (shape.is_dense() and shape.is_vector())
-
-
-def _is_numeric(value: Any) -> bool:
-    if type(value) is list:
-        return set(map(type, value)) <= {int, float}
-    if type(value) is np.ndarray:
-        return value.dtype != object
-    return isinstance(value, int | float | ca.DM)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from _meritlag_stored import Stored
 from casadi_bridge.errors import InputError, raise_if_interrupt
 from casadi_bridge.graph.signatures import SIGNATURES
 from casadi_bridge.settings import SOLVER_NAME, nested, options_for, read_options
-from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES, DirectCall, SolveCallback
+from casadi_bridge.solver.arguments import DEFAULTS, INPUT_NAMES, OUTPUT_NAMES
+from casadi_bridge.solver.callback import DirectCall, SolveCallback
 from casadi_bridge.solver.lifetime import Lease
 from casadi_bridge.solver.numeric_solve import Runner
 from casadi_bridge.solver.stats import SolveRecord
@@ -20,6 +23,10 @@ from meritlag import Result, Solver
 
 native_nlpsol = ca.nlpsol
 _native_call = ca.Function.call
+_building = threading.RLock()
+
+# Building the Function in CasADi costs as much as this many calls save by going through it.
+CALLS_WITHOUT_CASADI = 8
 
 solver_names = {SOLVER_NAME}
 """The names that mean this solver; `install` adds its alias."""
@@ -33,30 +40,40 @@ def nlpsol(name: str, solver: str, nlp: Any, opts: Mapping[str, Any] | None = No
 
 
 class SolverFunction(Stored, ca.Function):
-    """A Function with the inputs, outputs and methods of CasADi's own NLP solvers."""
+    """A Function with the inputs, outputs and methods of CasADi's own NLP solvers.
+
+    CasADi's side of it is built when first needed: Opti and a single plain call do without.
+    """
+
+    _callback: SolveCallback
 
     def __init__(self, name: str, nlp: Any, opts: Mapping[str, Any]):
         settings, options = read_options(opts)
-        runner = Runner(name, nlp, settings, options)
-        callback = SolveCallback(runner)
-        inputs = callback.mx_in()
-        outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
-        # A bare Callback has no defaults. Inlining would drop this wrapper, which keeps it alive.
-        wrapping: Any = {"default_in": ca.nlpsol_default_in(), "never_inline": True}
-        super().__init__(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
-        self._runner, self._callback = runner, callback
+        if not (isinstance(name, str) and ca.Function.check_name(name)):
+            raise InputError(
+                f"Function name is not valid: {name!r}. It must start with a letter, and hold only "
+                "letters, numbers and single underscores."
+            )
+        self._lease, self._plain_calls = Lease(), CALLS_WITHOUT_CASADI
+        self._runner = Runner(name, nlp, settings, options)
         source = nlp if isinstance(nlp, str | os.PathLike) else self.oracle()
         self._recipe: dict[str, Any] = {"name": name, "nlp": source, "opts": nested(opts)}
-        self._lease = Lease(self, callback)
+
+    def __getattr__(self, name: str) -> Any:
+        """CasADi's bindings ask for `this` whenever they meet the object."""
+        if name not in ("this", "_callback") or "_runner" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        with _building:
+            if "this" not in vars(self):
+                self._build()
+        return vars(self)[name]
 
     def __call__(self, *args: Any, **inputs: Any) -> Any:
-        if args:
-            return super().__call__(*args, **inputs)
-        return self._call_directly(*self._callback.split(inputs))
+        return super().__call__(*args, **inputs) if args else self._call_by_names(inputs)
 
     def call(self, *args: Any) -> Any:
         if len(args) == 1 and type(args[0]) is dict:
-            return self._call_directly(*self._callback.split(args[0]))
+            return self._call_by_names(args[0])
         return self._call_directly({}, *args)
 
     def stats(self, mem: int = 0) -> dict[str, Any]:
@@ -121,6 +138,26 @@ class SolverFunction(Stored, ca.Function):
     def __deepcopy__(self, memo: Any = None) -> SolverFunction:
         return self.__copy__()
 
+    def _build(self) -> None:
+        callback = SolveCallback(self._runner)
+        inputs = callback.mx_in()
+        outputs = callback.call(inputs)[: len(OUTPUT_NAMES)]
+        # A bare Callback has no defaults. Inlining would drop this wrapper, which keeps it alive.
+        wrapping: Any = {"default_in": DEFAULTS, "never_inline": True}
+        name = self._runner.name
+        wrapper = ca.Function(name, inputs, outputs, INPUT_NAMES, OUTPUT_NAMES, wrapping)
+        self._lease.keep(wrapper, callback)
+        self._callback, self._plain_calls, self.this = callback, 0, wrapper.this
+
+    def _call_by_names(self, inputs: dict[str, Any]) -> Any:
+        arguments = self._runner.arguments
+        if self._plain_calls > 0 and (plain := arguments.plain(inputs)):
+            self._plain_calls -= 1
+            lam_p = np.empty(arguments.parameters)
+            result = self._runner.solve(plain, lam_p if lam_p.size else None).result
+            return arguments.outputs(result, lam_p)
+        return self._call_directly(*arguments.split(inputs))
+
     def _call_directly(self, arrays: dict[int, bytes], *args: Any) -> Any:
         thread = self._callback.thread
         direct = thread.direct = DirectCall(arrays)
@@ -148,7 +185,7 @@ class SolverFunction(Stored, ca.Function):
             *(f"out_{n}" for n in OUTPUT_NAMES),
             *(f"{mode}_{n}" for n in seeded),
         ]
-        defaults = [*ca.nlpsol_default_in(), *[0.0] * (len(inputs) - len(INPUT_NAMES))]
+        defaults = [*DEFAULTS, *[0.0] * (len(inputs) - len(INPUT_NAMES))]
         name, result_names = f"{mode}{count}_{self.name()}", [f"{mode}_{n}" for n in found]
         return ca.Function(name, inputs, results, names, result_names, {"default_in": defaults})
 

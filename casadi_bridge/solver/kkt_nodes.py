@@ -138,7 +138,7 @@ class KktNodes:
         self._given = [ca.densify(point), matrix]
         self._linear_solver = settings.sens_linsol, settings.sens_linsol_options
         self._factors = _Factors(matrix.sparsity(), n, omega)
-        self._leases: list[Lease] = []
+        self._lease = Lease()
         size = point.size1()
         constant = ca.MX.zeros(size, 3)
         found = self._call(self._given, constant, self._factors.active_set, lambda *_: constant)
@@ -166,7 +166,7 @@ class KktNodes:
         callback = _Numeric([each.sparsity() for each in (*arguments, like)], *functions)
         inputs = callback.mx_in()
         node = ca.Function("kkt", inputs, callback.call(inputs), {"never_inline": True})
-        self._leases.append(Lease(node, callback))
+        self._lease.keep(node, callback)
         return node(*arguments)
 
 

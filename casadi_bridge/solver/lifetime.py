@@ -13,7 +13,7 @@ _kept: dict[int, tuple[ca.WeakRef, ca.Callback]] = {}
 class Lease:
     """Held by a solver's Python object. When that goes, so does each Callback without a graph."""
 
-    def __init__(self, solver: ca.Function, callback: ca.Callback):
+    def keep(self, solver: ca.Function, callback: ca.Callback) -> None:
         _kept[id(callback)] = ca.WeakRef(solver), callback
 
     def __del__(self, exiting: Callable[[], bool] = sys.is_finalizing) -> None:

@@ -16,6 +16,7 @@ from casadi_bridge.graph.eval_warnings import EvalWarnings
 from casadi_bridge.graph.problem import GraphProblem
 from casadi_bridge.graph.simple_bounds import MovedRows, find_simple_bounds
 from casadi_bridge.settings import Settings
+from casadi_bridge.solver.arguments import Arguments
 from casadi_bridge.solver.stats import SolveRecord, progress
 from casadi_bridge.solver.watchers import TimedWatcher, Watcher, function_watcher
 from meritlag import Iterate, Options, Result, Solver, Status
@@ -34,10 +35,11 @@ class Runner:
         functions = self.problem.functions
         x, p = functions.oracle.sparsity_in(0), functions.oracle.sparsity_in(1)
         f, g = functions.oracle.sparsity_out(0), functions.oracle.sparsity_out(1)
-        self.input_shapes, self.output_shapes = [x, p, x, x, g, g, x, g], [x, f, g, x, g, p]
+        self.arguments = Arguments(x, p, f, g)
         self._watcher = None
         if settings.iteration_callback is not None and not settings.iteration_callback.is_null():
-            self._watcher = function_watcher(settings.iteration_callback, self.output_shapes)
+            shapes = self.arguments.output_shapes
+            self._watcher = function_watcher(settings.iteration_callback, shapes)
         try:
             self.solver = Solver(self.problem, self._with_usable_hessian(options))
         except ValueError as error:

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from casadi_bridge.errors import InputError
-from casadi_bridge.solver.callback import INPUT_NAMES, OUTPUT_NAMES
+from casadi_bridge.solver.arguments import INPUT_NAMES, OUTPUT_NAMES
 from meritlag.sweeps.engine import run_sweep
 
 Outcome = dict[str, Any]

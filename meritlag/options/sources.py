@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from meritlag.options.fields import OPTION_NAMES, Options, nearest_name, parsed, parsed_switch
@@ -14,6 +15,8 @@ from meritlag.options.ipopt_names import from_ipopt, from_mixed, has_effect
 NOTE_LEVEL = 3
 RELAX = "relax_integrality"
 """An option of the doors whose models can have integer variables."""
+
+_recent_options = lru_cache(maxsize=16, typed=True)(Options)
 
 
 class Gathered(NamedTuple):
@@ -57,13 +60,15 @@ def gather(
     path = _file_name(direct.get(FILE_OPTION, ""))
     in_file = read_option_file(path, callers_own) if path else {}
     from_file = from_mixed(in_file, callers_own)
-    disputed = [n for n in chosen if parsed(n, chosen[n]) != parsed(n, from_file.get(n, chosen[n]))]
+    in_both = [name for name in chosen if name in from_file]
+    disputed = [n for n in in_both if parsed(n, chosen[n]) != parsed(n, from_file[n])]
     ignored = [name for name in for_ipopt if not has_effect(name)]
     own = {*OPTION_NAMES, *callers_own}
     ignored += [name for name in (*passed, *in_file) if not (name in own or has_effect(name))]
 
     chosen = chosen | from_file if file_wins else from_file | chosen
-    options = Options(**chosen)
+    is_plain = {*map(type, chosen.values())} <= {bool, int, float, str}
+    options = (_recent_options if is_plain else Options)(**chosen)
     notes = [f"Using option file {path!r}."] if in_file else []
     if disputed:
         verb = "overrides" if file_wins else "yields to"

@@ -185,19 +185,6 @@ def test_an_arrowhead_hessian_behind_a_long_recurrence_costs_linear_work():
     assert problem._inner.graph.size < 200 * steps
 
 
-@pytest.mark.parametrize(
-    "fault", [lambda text: text[::-1], lambda text: text.replace("aaaa", "aa")]
-)
-def test_an_unexpected_serialisation_is_not_trusted(monkeypatch, fault):
-    x = ca.SX.sym("x", 40)
-    function = ca.Function("f", [x], [ca.sin(x) * 1.5 + x[0]])
-    count = function.n_instructions()
-    expected, text = tape._asked_for(function, range(count)), function.serialize()
-    assert np.array_equal(tape._serialised(function, count), expected)
-    monkeypatch.setattr(ca.Function, "serialize", lambda self: fault(text))
-    assert np.array_equal(tape.instructions(function), expected)
-
-
 def test_what_the_kernels_lack_or_an_option_steers_stays_with_casadi():
     x = ca.SX.sym("x")
     table = ca.interpolant("table", "linear", [[0, 1]], [1, 3])

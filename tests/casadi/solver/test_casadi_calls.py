@@ -5,6 +5,8 @@ from casadi_cases import Scalar, check_disc, close, disc, quiet_solver, solved, 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import casadi_bridge
+
 INF = np.inf
 
 
@@ -201,3 +203,35 @@ def test_ctrl_c_in_the_model():
 def test_every_form_of_a_vector_gives_the_same_answer(form):
     outputs = solved(quiet_solver(disc()), p=form([3.0, 4.0]), x0=ca.DM([0, 1]), ubg=1)
     close(outputs["x"], [0.6, 0.8])
+
+
+@pytest.mark.parametrize(
+    ("x", "p", "rows"),
+    [
+        (ca.SX.sym("x", 2), ca.SX.sym("p", 2), ca.vertcat),
+        (ca.SX.sym("x", 1, 2), ca.SX.sym("p", 1, 2), ca.horzcat),
+        (ca.MX.sym("x", 2), ca.MX(0, 1), lambda *_: ca.MX(0, 1)),
+    ],
+)
+def test_plain_calls_give_what_casadis_own_would(x, p, rows):
+    nlp = {"x": x, "p": p, "f": ca.sumsqr(x - 3) + ca.sumsqr(p), "g": rows(x[0] * x[1], x[0])}
+    solver = quiet_solver(nlp)
+    inputs = {"x0": [1, 0.5], "p": np.arange(float(p.numel())), "ubx": np.ones((2, 1)), "ubg": 0.5}
+    first = solver(**inputs)
+    assert "this" not in vars(solver)
+    through_casadi = ca.Function(solver)(**inputs)
+    assert list(first) == list(through_casadi)
+    for name, value in first.items():
+        assert value.sparsity() == through_casadi[name].sparsity()
+        assert value.nonzeros() == through_casadi[name].nonzeros()
+
+
+@pytest.mark.parametrize("inputs", [{"x0": np.zeros(4)}, {"x0": [1, 2]}, {"y0": 1.0}])
+def test_a_first_call_with_bad_inputs_is_refused_by_casadi(inputs):
+    with pytest.raises(RuntimeError, match=r"mismatching shape|y0"):
+        shifted_bowl()(**inputs)
+
+
+def test_a_bad_name_is_refused_at_once():
+    with pytest.raises(RuntimeError, match="name is not valid"):
+        casadi_bridge.nlpsol("my solver", "meritlag", disc())

@@ -1,0 +1,102 @@
+"""The inputs and outputs of `nlpsol` as plain memory, since CasADi converts slowly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from meritlag import Result
+from meritlag.linalg.arrays import Vector
+
+INPUT_NAMES: list[str] = ca.nlpsol_in()
+OUTPUT_NAMES: list[str] = ca.nlpsol_out()
+DEFAULTS: list[float] = ca.nlpsol_default_in()
+_FLOAT = np.dtype(float)
+
+
+class Arguments:
+    """Lays the eight inputs end to end in one block of doubles."""
+
+    def __init__(self, x: ca.Sparsity, p: ca.Sparsity, f: ca.Sparsity, g: ca.Sparsity):
+        self.input_shapes, self.output_shapes = [x, p, x, x, g, g, x, g], [x, f, g, x, g, p]
+        n, self.parameters, m = x.nnz(), p.nnz(), g.nnz()
+        self._sizes = sizes = [n, self.parameters, n, n, m, m, n, m]
+        spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
+        self._spans = dict(zip(INPUT_NAMES, spans, strict=True))
+        self._ready = {
+            (name, shape): position
+            for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
+            if name != "p" or p.is_empty() or (p.is_dense() and p.is_vector())
+            for shape in ((size,), (size, 1))
+        }
+
+    def split(self, inputs: dict[str, Any]) -> tuple[dict[int, bytes], dict[str, Any]]:
+        """Return the memory of those inputs that need no conversion, and the other inputs."""
+        arrays, rest = {}, {}
+        for name, value in inputs.items():
+            kind = type(value)
+            if kind is np.ndarray and value.dtype == _FLOAT and (name, value.shape) in self._ready:
+                arrays[self._ready[name, value.shape]] = value.tobytes()
+            elif kind is ca.DM or _is_numeric(value):
+                rest[name] = value
+            else:  # a symbolic call, which needs every input in its graph
+                return {}, inputs
+        return arrays, rest
+
+    def joined(self, memories: Iterable[Any]) -> bytes:
+        """Return the block, given the memory of each input or None for zeros."""
+        given = zip(memories, self._sizes, strict=False)
+        return b"".join([memory or bytes(8 * size) for memory, size in given])
+
+    def by_name(self, block: Vector) -> dict[str, Vector]:
+        return {name: block[span] for name, span in self._spans.items()}
+
+    def plain(self, inputs: dict[str, Any]) -> dict[str, Vector] | None:
+        """Return all eight inputs, or None unless each given one is a number or a full vector."""
+        block = np.empty(sum(self._sizes))
+        arrays = self.by_name(block)
+        for (name, array), default in zip(arrays.items(), DEFAULTS, strict=True):
+            value = inputs.get(name, default)
+            if type(value) not in (int, float):
+                if type(value) is list and _is_numeric(value):
+                    value = np.array(value, float)
+                if not (type(value) is np.ndarray and value.dtype == _FLOAT):
+                    return None
+                if (name, value.shape) not in self._ready:
+                    return None
+                value = value.ravel()
+            array[:] = value
+        return arrays if inputs.keys() <= arrays.keys() else None
+
+    def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
+        """Return what a call by names does."""
+        x, f, g, _, _, p = self.output_shapes
+        return {
+            "f": _matrix(f, [float(at.f)] * f.nnz()),
+            "g": _matrix(g, at.g.tolist()),
+            "lam_g": _matrix(g, at.lam_g.tolist()),
+            "lam_p": _matrix(p, lam_p.tolist()),
+            "lam_x": _matrix(x, at.lam_x.tolist()),
+            "x": _matrix(x, at.x.tolist()),
+        }
+
+
+def _matrix(shape: ca.Sparsity, nonzeros: list[float]) -> ca.DM:
+    # The constructor tries each overload, slowly.
+    if nonzeros and shape.size1() == shape.numel() == len(nonzeros):
+        column = ca.DM.zeros(shape)
+        column.assign(nonzeros)
+        return column
+    return ca.DM(shape, nonzeros) if nonzeros else ca.DM.zeros(shape)
+
+
+def _is_numeric(value: Any) -> bool:
+    if type(value) is list:
+        return set(map(type, value)) <= {int, float}
+    if type(value) is np.ndarray:
+        return value.dtype != object
+    return isinstance(value, int | float | ca.DM)
