@@ -4,11 +4,13 @@
     python -m benchmarks cutest_small@1 --only '^HS' --solvers meritlag:method=alm ipopt
 
 A job is one of:
+    flowsheets, trajectories                           a set of models in physical units
     cutest_small, cutest_large, opf, overdetermined    a problem set, built on first use
     a folder                                           ready problem files (*.json.gz)
-    either of those with @SEED                         the same from randomly moved starts
+    any of those with @SEED                            the same from randomly moved starts
     a .json file                                       saved results, to score and draw again
-    mpc, scaling                                       the closed loop; growth with size
+    mpc, mpc_no_multipliers                            the closed loop, with and without them
+    scaling                                            growth with size
 """
 
 import argparse
@@ -19,7 +21,9 @@ from pathlib import Path
 from benchmarks.suite import growth, mpc, performance_profile, scores, side_by_side, solvers
 from benchmarks.suite.catalogue import CACHE, SETS, problem_files
 
-PUBLISHED = ["cutest_small", "cutest_large", "opf", "overdetermined", "mpc", "scaling"]
+LOOPS = {"mpc": True, "mpc_no_multipliers": False}
+PUBLISHED = ["flowsheets", "trajectories", "cutest_small", "cutest_large", "opf", "overdetermined"]
+PUBLISHED += [*LOOPS, "scaling"]
 PUBLISHED += [f"cutest_small@{seed}" for seed in (1, 2, 3)]
 
 
@@ -27,6 +31,12 @@ def split(job):
     """Return the source and the seed."""
     seeded = re.fullmatch(r"(.*)@(\d+)", job)
     return (seeded[1], int(seeded[2])) if seeded else (job, None)
+
+
+def seed_number(text):
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"a seed is a whole number from 0, not {text!r}")
+    return int(text)
 
 
 def parse(argv):
@@ -38,13 +48,15 @@ def parse(argv):
     add("--solvers", nargs="+", default=["meritlag", "ipopt"], help="ratios are to the last")
     add("--only", default="", help="a regular expression for the problems' names")
     add("--limit", type=float, default=20, help="seconds for one problem (default: 20)")
+    add("--start-seed", type=seed_number, help="move the starts of each set that has no @SEED")
+    add("--units-seed", type=seed_number, help="pose each set in random units from 1e-6 to 1e6")
     add("--sizes", nargs="+", type=int, default=growth.SIZES, help="variables in scaling")
     add("--out", type=Path, default=CACHE / "results", help="folder for results and the profile")
     arguments = parser.parse_args(argv)
     for job in arguments.jobs:
         source = split(job)[0]
         saved = job.endswith(".json") and Path(job).is_file()
-        if not (job in ("mpc", "scaling") or saved or source in SETS or Path(source).is_dir()):
+        if not (job in (*LOOPS, "scaling") or saved or source in SETS or Path(source).is_dir()):
             parser.error(f"{job!r} is not a job; see --help")
     for solver in arguments.solvers:
         try:
@@ -78,8 +90,14 @@ def results_of(job, arguments):
     if job.endswith(".json"):
         return Path(job).stem, json.loads(Path(job).read_text())
     (source, seed), title = split(job), Path(job).name
+    if seed is None and (seed := arguments.start_seed) is not None:
+        title += f"@{seed}"
+    if arguments.units_seed is not None:
+        title += f"@units{arguments.units_seed}"
     files = problem_files(source, arguments.only)
-    results = side_by_side.run(title, files, arguments.solvers, seed, arguments.limit)
+    results = side_by_side.run(
+        title, files, arguments.solvers, seed, arguments.limit, arguments.units_seed
+    )
     (arguments.out / f"{title}.json").write_text(json.dumps(results, indent=1))
     return title, results
 
@@ -89,8 +107,8 @@ def main(argv=None):
     arguments.out.mkdir(parents=True, exist_ok=True)
     profiled = {}
     for job in arguments.jobs:
-        if job == "mpc":
-            print_table(job, mpc.run(arguments.solvers))
+        if job in LOOPS:
+            print_table(job, mpc.run(arguments.solvers, multipliers=LOOPS[job]))
         elif job == "scaling":
             print_table(job, growth.run(arguments.solvers, arguments.sizes))
         else:
@@ -99,7 +117,7 @@ def main(argv=None):
                 print(f"\n{title}: no problem matches.")
                 continue
             print_scores(title, results)
-            # Ipopt refuses the overdetermined set, and moved starts only repeat a picture.
+            # Ipopt refuses the overdetermined set, and a seed would only repeat a picture.
             if len(arguments.jobs) == 1 or not ("@" in title or title == "overdetermined"):
                 profiled[title] = results
     if profiled:

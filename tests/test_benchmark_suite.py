@@ -9,9 +9,9 @@ import pytest
 from hock_schittkowski import PROBLEMS
 
 from benchmarks.__main__ import main
-from benchmarks.suite import growth, mpc, performance_profile, scores
+from benchmarks.suite import growth, mpc, performance_profile, scores, side_by_side
 from benchmarks.suite.plants import PLANTS
-from benchmarks.suite.problem import Problem
+from benchmarks.suite.problem import Problem, Units
 from benchmarks.suite.tracing import Traced, trace
 
 
@@ -66,7 +66,43 @@ def test_scores():
     assert (new["solved"], new["false_success"], new["false_infeasible"]) == (2, 1, 1)
     assert (new["better_minimum"], new["worse_minimum"], new["solve_time_ratio"]) == (0, 1, 0.5)
     assert (old["solved"], old["crashed"]) == (3, 1)
-    assert list(scores.baseline_ahead(RESULTS, "new").values()) == [["HS3"], ["HS2"], []]
+    assert list(scores.baseline_ahead(RESULTS, "new").values()) == [["HS3"], ["HS2"], [], []]
+
+
+def test_far_slower_is_over_three_times_the_iterations_plus_30():
+    results = {n: {"new": solved(0, 1) | {"iterations": n}, "old": solved(0, 1)} for n in (57, 58)}
+    assert scores.score(results, "new")["far_slower"] == 1
+    assert scores.baseline_ahead(results, "new")["takes far fewer iterations on"] == [58]
+
+
+def test_an_answer_in_other_units_is_judged_in_the_first():
+    problem = benchmark_problem(71)
+    units = Units(np.array([0.1, 2, 30, 0.5]), np.array([7, 0.2]), 0.05)
+    assert problem.in_units(units).inputs["ubx"] == pytest.approx([50, 2.5, 1 / 6, 10])
+    result = side_by_side.measure("ipopt", problem, units)
+    assert result["error"] < 1e-6
+    assert result["objective"] == pytest.approx(PROBLEMS[71].objective)
+
+
+def test_random_units_span_twelve_decades():
+    units = Units.random(PLANTS["spring_chain"].problem(), 1)
+    for sizes in (units.x, units.g):
+        assert np.log10([sizes.min(), sizes.max()]) == pytest.approx([-6, 6], abs=0.1)
+
+
+def test_seeds_change_the_run_and_name_its_results(tmp_path):
+    benchmark_problem(71).save(tmp_path / "HS71.json.gz")
+    errors = set()
+    for flags, suffix in [("", ""), ("--start-seed 0", "@0"), ("--units-seed 0", "@units0")]:
+        main([str(tmp_path), "--solvers", "ipopt", "--out", str(tmp_path), *flags.split()])
+        saved = json.loads((tmp_path / f"{tmp_path.name}{suffix}.json").read_text())
+        errors.add(saved["HS71"]["ipopt"]["error"])
+    assert len(errors) == 3
+
+
+@pytest.mark.skipif(not ca.has_nlpsol("uno"), reason="this CasADi has no Uno")
+def test_uno_can_take_part():
+    assert side_by_side.measure("uno:preset=filtersqp", benchmark_problem(21))["solved"]
 
 
 def test_profile_ratios():
@@ -91,6 +127,12 @@ def test_closed_loop_costs_the_same_under_both_solvers():
     ours, theirs = (mpc.closed_loop(s, PLANTS["car_obstacle"], 4) for s in ("meritlag", "ipopt"))
     assert ours["failures"] == ours["unconfirmed"] == 0
     assert ours["cost"] == pytest.approx(theirs["cost"], rel=1e-5)
+
+
+def test_a_loop_without_multipliers_takes_other_steps_to_the_same_cost():
+    full, bare = (mpc.closed_loop("ipopt", PLANTS["car_obstacle"], 4, m) for m in (True, False))
+    assert bare["iterations"] != full["iterations"]
+    assert bare["cost"] == pytest.approx(full["cost"], rel=1e-5)
 
 
 def test_scaling_problem_has_one_answer():

@@ -1,7 +1,8 @@
 """Closed-loop MPC: the time of a control step, with each solver warm-started as well as it can be.
 
 Every solver drives its own copy of the plant from the same first plan, under the same
-disturbances, and gets its previous solution and multipliers shifted by one stage.
+disturbances, and gets its previous solution and multipliers shifted by one stage. Without
+`multipliers` it gets the solution alone, as from most control scripts.
 """
 
 import time
@@ -25,7 +26,7 @@ WARM = {
             "warm_start_mult_bound_push": 1e-6,
         }
     },
-    "fatrop": {"structure_detection": "auto", "fatrop": {"print_level": 0, "mu_init": 1e-3}},
+    "fatrop": {"structure_detection": "auto", "fatrop": {"mu_init": 1e-3}},
     "sqpmethod": {
         "qpsol": "qrqp",
         "qpsol_options": dict.fromkeys(
@@ -52,7 +53,7 @@ def _shifted(values, stage, kept=0):
     return np.r_[values[:kept], values[kept + stage :], values[-stage:]]
 
 
-def closed_loop(specification, plant, steps=STEPS):
+def closed_loop(specification, plant, steps=STEPS, multipliers=True):
     problem, step, rng = plant.problem(), plant.step(), np.random.default_rng(0)
     solver = _controller(specification, problem)
     limits = {key: ca.DM(value) for key, value in problem.inputs.items()}
@@ -64,7 +65,8 @@ def closed_loop(specification, plant, steps=STEPS):
     guess = {"x0": plan["x"], "lam_x0": plan["lam_x"], "lam_g0": plan["lam_g"]}
     times, iterations, answers, cost = [], [], [], 0.0
     for _ in range(steps):
-        inputs = {key: ca.DM(value) for key, value in (guess | {"p": state}).items()}
+        passed = guess if multipliers else {"x0": guess["x0"]}
+        inputs = {key: ca.DM(value) for key, value in (passed | {"p": state}).items()}
         started = time.perf_counter()
         answer = solver(**inputs, **limits)
         times.append(time.perf_counter() - started)
@@ -92,18 +94,19 @@ def closed_loop(specification, plant, steps=STEPS):
     }
 
 
-def run(specifications):
+def run(specifications, multipliers=True):
     """Return a row for each plant and solver, and for fatrop. Ratios are to the last solver."""
     *others, baseline = specifications
     entrants = list(dict.fromkeys([*others, "fatrop", baseline]))
     pairs = [(plant, solver) for plant in PLANTS for solver in entrants]
     figures = {
-        (plant, solver): closed_loop(solver, PLANTS[plant])
+        (plant, solver): closed_loop(solver, PLANTS[plant], multipliers=multipliers)
         for plant, solver in tqdm(pairs, desc="mpc", disable=None)
     }
     return [
         {"plant": plant, "solver": solver}
         | {"mean_ratio": own["mean_ms"] / figures[plant, baseline]["mean_ms"]}
+        | {"iteration_ratio": own["iterations"] / figures[plant, baseline]["iterations"]}
         | own
         for (plant, solver), own in figures.items()
     ]

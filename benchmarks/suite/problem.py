@@ -12,6 +12,28 @@ SUFFIX = ".json.gz"
 # JSON has no infinity, so a file holds null for an absent limit.
 ABSENT = {"x0": 0.0, "p": 0.0, "lbx": -np.inf, "ubx": np.inf, "lbg": -np.inf, "ubg": np.inf}
 SOLVED_BELOW = 1e-6
+# A solver that sees other units cannot aim at a tolerance in the first ones.
+SOLVED_IN_OTHER_UNITS_BELOW = 1e-4
+
+
+@dataclass(frozen=True)
+class Units:
+    """The size of a new unit, in the first one, for each variable, each row and the objective."""
+
+    x: np.ndarray
+    g: np.ndarray
+    f: float
+
+    @classmethod
+    def random(cls, problem, seed):
+        n = problem.nlp["x"].numel()
+        sizes = 10 ** np.random.default_rng(seed).uniform(-6, 6, n + problem.nlp["g"].numel() + 1)
+        return cls(sizes[:n], sizes[n:-1], float(sizes[-1]))
+
+    def restore(self, answer):
+        """Return an answer in the first units."""
+        factors = {"x": self.x, "lam_x": self.f / self.x, "lam_g": self.f / self.g}
+        return {key: answer[key].full().ravel() * factor for key, factor in factors.items()}
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,15 @@ class Problem:
         x0 = self.inputs["x0"]
         noise = np.random.default_rng(seed).uniform(-0.2, 0.2, x0.size)
         return replace(self, inputs=self.inputs | {"x0": x0 + noise * np.maximum(abs(x0), 0.1)})
+
+    def in_units(self, units):
+        x, p = ca.SX.sym("x", units.x.size), self.nlp["p"]
+        f, g = ca.substitute([self.nlp["f"], self.nlp["g"]], [self.nlp["x"]], [x * units.x])
+        sizes = dict.fromkeys(("x0", "lbx", "ubx"), units.x) | {"lbg": units.g, "ubg": units.g}
+        return Problem(
+            {"x": x, "p": p, "f": f / units.f, "g": ca.vec(g) / units.g},
+            {key: values / sizes.get(key, 1.0) for key, values in self.inputs.items()},
+        )
 
     def check(self, answer, p=None):
         """Return the objective, and the worst of infeasibility, stationarity and complementarity.

@@ -29,6 +29,10 @@ def _gap(own, baseline):
     return (own["objective"] - baseline["objective"]) / max(1, abs(baseline["objective"]))
 
 
+def _far_slower(own, baseline):
+    return own["iterations"] > 3 * baseline["iterations"] + 30
+
+
 def score(results, solver):
     """Ratios are geometric means against the baseline, over the problems that both solve."""
     own = {name: row[solver] for name, row in results.items()}
@@ -48,6 +52,7 @@ def score(results, solver):
         ),
         "better_minimum": sum(_gap(*pair) < -OTHER_MINIMUM for pair in both),
         "worse_minimum": sum(_gap(*pair) > OTHER_MINIMUM for pair in both),
+        "far_slower": sum(_far_slower(*pair) for pair in both),
     }
     for name, cost in COSTS.items():
         ratios = [cost(result) / cost(baseline) for result, baseline in both]
@@ -66,6 +71,9 @@ def baseline_ahead(results, solver):
         ],
         "finds a lower minimum of": [
             name for name, pair in both.items() if _gap(*pair) > OTHER_MINIMUM
+        ],
+        "takes far fewer iterations on": [
+            name for name, pair in both.items() if _far_slower(*pair)
         ],
         "is over five times faster on": [
             name for name, (own, other) in both.items() if own["seconds"] > 5 * other["seconds"]

@@ -5,7 +5,12 @@ from importlib import import_module
 
 import casadi as ca
 
-QUIET = {"meritlag": {"print_level": 0}, "ipopt": {"print_level": 0, "sb": "yes"}}
+QUIET = {
+    "meritlag": {"print_level": 0},
+    "ipopt": {"print_level": 0, "sb": "yes"},
+    "fatrop": {"print_level": 0},
+    "uno": {"logger": "SILENT"},
+}
 
 
 def _value(text):

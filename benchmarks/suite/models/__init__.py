@@ -1,0 +1,1 @@
+"""The models behind the sets `flowsheets` and `trajectories`, in physical units."""
