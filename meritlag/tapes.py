@@ -44,7 +44,7 @@ def inputs(graph: Graph, block: int) -> Indices:
     return np.arange(nodes.start, nodes.stop)
 
 
-def _column(values: Vector) -> Output:
+def as_column(values: Vector) -> Output:
     return values, np.arange(values.size), np.zeros(values.size, np.intp)
 
 
@@ -87,7 +87,7 @@ class TapeProblem(Problem):
         self._load(X, x)
         program, (g, slopes, entries) = self._first_order, self._parts
         if not program.run() and self._on_fault:
-            vectors = map(_column, (program.results[:1], g, slopes))
+            vectors = map(as_column, (program.results[:1], g, slopes))
             self._on_fault("nlp_first_order", [*vectors, (entries, *self._jacobian_pattern)])
         return program.results.item(0), g, slopes, entries
 
@@ -97,7 +97,7 @@ class TapeProblem(Problem):
         self._load(X, x)
         results = self._values.results
         if not self._values.run() and self._on_fault:
-            self._on_fault("nlp_values", map(_column, (results[:1], results[1:])))
+            self._on_fault("nlp_values", map(as_column, (results[:1], results[1:])))
         return results.item(0), results[1:]
 
     def hessian_pattern(self) -> tuple[Indices, Indices] | None:
@@ -178,5 +178,5 @@ class TapeProblem(Problem):
 
     def _vector(self, name: str, program: Program, x: Vector, weight: float, lam: Vector) -> Vector:
         if not self._run_weighted(program, x, weight, lam) and self._on_fault:
-            self._on_fault(name, [_column(program.results)])
+            self._on_fault(name, [as_column(program.results)])
         return program.results

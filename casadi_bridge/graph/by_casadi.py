@@ -26,7 +26,10 @@ class CasadiProblem(Problem):
         self._functions, self._on_fault = functions, on_fault
         self._x, self._v, self._lam = np.zeros(self.n), np.zeros(self.n), np.zeros(self.m)
         self._p, self._weight = np.zeros(functions.oracle.nnz_in(1)), np.ones(1)
-        self._first_order = self._bind("nlp_jac_g", functions.first_order)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self._first_order = self._bind("nlp_jac_g", self._functions.first_order)
 
     def set_parameters(self, p: Vector) -> None:
         self._p[:] = p

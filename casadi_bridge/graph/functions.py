@@ -45,10 +45,10 @@ class NlpFunctions:
             self._named[name] = function.expand(name, final) if self._expand_each else function
         return self._named[name]
 
-    def are_plain_sx(self) -> bool:
-        """Say whether the model is an SX graph, and no option has a say in how it is evaluated."""
+    def are_plain(self, kind: str) -> bool:
+        """Say whether the model is of this class, and no option steers its evaluation."""
         plain = self._from_graph(*SIGNATURES) and not self._settings.common_options.get("jit")
-        return plain and self.oracle.class_name() == "SXFunction"
+        return plain and not self._expand_each and self.oracle.class_name() == kind
 
     @cached_property
     def first_order(self) -> ca.Function:

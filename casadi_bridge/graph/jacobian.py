@@ -28,7 +28,7 @@ def sparse_jacobian(g: Any, x: Any) -> Any:
     """
     if min(g.numel(), x.numel()) > FEW_SWEEPS:
         long = _long_rows(*entries(ca.jacobian_sparsity(g, x)), g.numel())
-        if long is not None and not _has_branches(g):
+        if long is not None and not has_branches(g):
             parts = [np.flatnonzero(chosen) for chosen in (~long, long)]
             stacked = ca.vertcat(*(ca.jacobian(ca.vec(g)[rows.tolist()], x) for rows in parts))
             return stacked[np.argsort(np.concatenate(parts)).tolist(), :]
@@ -53,7 +53,7 @@ def upper_hessian(gradient: Any, x: Any) -> Any:
     return ca.triu(ca.jacobian(gradient, x, {"symmetric": True}))
 
 
-def _has_branches(g: Any) -> bool:
+def has_branches(g: Any) -> bool:
     """Say whether g holds an MX `if_else`, where reverse mode lets the unused branch's NaN in."""
     if not isinstance(g, ca.MX):
         return False

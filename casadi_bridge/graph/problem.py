@@ -10,6 +10,7 @@ import numpy as np
 
 from casadi_bridge.graph.by_casadi import CasadiProblem
 from casadi_bridge.graph.functions import NlpFunctions
+from casadi_bridge.graph.mapped import with_maps_in_kernels
 from casadi_bridge.graph.oracle import make_oracle
 from casadi_bridge.graph.tape import record
 from casadi_bridge.settings import Settings
@@ -86,10 +87,12 @@ class GraphProblem(Problem):
         return self.name_row(index) if self.name_row else super().row_name(index)
 
 
-def _in_kernels(functions: NlpFunctions, on_fault: FaultReport | None) -> TapeProblem | None:
-    """Return the problem as a graph of the kernels, unless it must stay with CasADi."""
-    if not functions.are_plain_sx():
-        return None
+def _in_kernels(
+    functions: NlpFunctions, on_fault: FaultReport | None
+) -> TapeProblem | CasadiProblem | None:
+    """Return the problem as graphs of the kernels, unless all of it must stay with CasADi."""
+    if not functions.are_plain("SXFunction"):
+        return with_maps_in_kernels(functions, on_fault)
     graph = new_graph(functions.n, functions.m, functions.oracle.nnz_in(1))
     outputs = record(functions.oracle, graph, [inputs(graph, X), inputs(graph, PARAMETERS)])
     return None if outputs is None else TapeProblem(graph, outputs, on_fault)

@@ -5,15 +5,17 @@ from __future__ import annotations
 import threading
 from collections import deque
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
 from casadi_bridge.solver.arguments import INPUT_NAMES, OUTPUT_NAMES
 from casadi_bridge.solver.numeric_solve import Runner
-from casadi_bridge.solver.sensitivity import Sensitivities
 from meritlag import Result
+
+if TYPE_CHECKING:
+    from casadi_bridge.solver.sensitivity import Sensitivities
 
 _POSITIONS = range(len(INPUT_NAMES))
 _MARKER = len(OUTPUT_NAMES)
@@ -101,6 +103,8 @@ class SolveCallback(ca.Callback):
 
     @cached_property
     def sensitivities(self) -> Sensitivities:
+        from casadi_bridge.solver.sensitivity import Sensitivities  # SciPy is slow to import.
+
         runner = self.runner
         self._recent = deque(self._recent, maxlen=SOLVES_KEPT_FOR_DERIVATIVES)
         shapes = self._arguments.input_shapes, self._arguments.output_shapes
