@@ -22,6 +22,9 @@ class Problem(ABC):
     m: int
     """The number of rows of g."""
 
+    _exploring = False
+    """Set while the solver looks at a point that no step has led to, which may be undefined."""
+
     @abstractmethod
     def jacobian_pattern(self) -> tuple[ArrayLike, ArrayLike]:
         """Return the rows and columns of the Jacobian's entries. Repeated entries add up."""

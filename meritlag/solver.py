@@ -21,9 +21,17 @@ from meritlag.model.scaled import Model
 from meritlag.options.fields import Options
 from meritlag.options.sources import make_options
 from meritlag.problem import Problem
-from meritlag.result import Iterate, Result
+from meritlag.result import Iterate, Result, Status
 from meritlag.run.log import Log
 from meritlag.run.progress import Run, Stopped
+from meritlag.steps.restoration import after_runaway
+from meritlag.steps.scaling import choose_scaling
+
+
+def _run_method(run: Run) -> Status:
+    choose_scaling(run)
+    status = METHODS[run.options.algorithm](run)
+    return status if status.success else after_runaway(run, status)
 
 
 class Solver(Stored):
@@ -76,7 +84,7 @@ class Solver(Stored):
             check_derivatives(problem, inputs, options, report)
             run = Run(model, options, report, callback)
             try:
-                status = METHODS[options.algorithm](run) if model.n else evaluation_only(run)
+                status = _run_method(run) if model.n else evaluation_only(run)
             except Stopped as stop:
                 status = stop.status
             result = conclude(run, status)

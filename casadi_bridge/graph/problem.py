@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -36,6 +37,7 @@ class GraphProblem(Problem):
             make_oracle(nlp, settings.oracle_options), settings
         )
         self.n, self.m, self._parameters = functions.n, functions.m, functions.oracle.nnz_in(1)
+        on_fault = on_fault and _unless_exploring(weakref.ref(self), on_fault)
         self._inner = _in_kernels(functions, on_fault) or CasadiProblem(functions, on_fault)
         self.evaluators = self._inner.evaluators
         """Those built so far, each with the name under which `stats()` counts its `calls`."""
@@ -85,6 +87,16 @@ class GraphProblem(Problem):
 
     def row_name(self, index: int) -> str:
         return self.name_row(index) if self.name_row else super().row_name(index)
+
+
+def _unless_exploring(problem: Callable[[], Problem | None], report: FaultReport) -> FaultReport:
+    """The solver's own looks around a point are not the user's concern."""
+
+    def filtered(*fault: Any) -> None:
+        if not getattr(problem(), "_exploring", False):
+            report(*fault)
+
+    return filtered
 
 
 def _in_kernels(

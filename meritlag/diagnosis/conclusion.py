@@ -32,7 +32,9 @@ def _judge(run: Run, status: Status) -> tuple[Status, PointKind]:
     if status.success or status in GAVE_UP:
         if solved or acceptable:
             return Status.SOLVED if solved else Status.ACCEPTABLE, PointKind.STATIONARY
-        if status.success or (status is Status.INFEASIBLE and measured.feasible(options)):
+        if status.success or (
+            status is Status.INFEASIBLE and not measured.clearly_infeasible(options)
+        ):
             status = Status.STALLED
     if solved:
         return status, PointKind.STATIONARY

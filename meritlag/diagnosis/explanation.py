@@ -12,7 +12,7 @@ from meritlag.diagnosis.conflict import describe_conflict
 from meritlag.diagnosis.obstacles import bad_scaling, dependent_rows, worst_residuals
 from meritlag.diagnosis.snapshot import Snapshot, largest_first
 from meritlag.diagnosis.undefined import describe_failure, describe_hessian
-from meritlag.linalg.arrays import norm_inf
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.model.wording import first_few, indented
 from meritlag.result import Iterate, Record, Status
 from meritlag.run.progress import Run
@@ -40,6 +40,7 @@ RUNAWAY_SHARE = 1e-2
 RUNAWAY_SIZE = 1e9
 # As many iterations without halving the residual are more than a detour.
 IDLE = 50
+RECENT = 10
 
 
 def diagnose(run: Run, status: Status, last: Iterate) -> str:
@@ -73,11 +74,17 @@ def _findings(run: Run, status: Status, last: Iterate) -> Iterator[list[str]]:
     stuck = not status.at_limit
     if not stuck and (idle := _idle_iterations(run.history)) >= IDLE:
         yield [f"The residuals have not fallen for {idle} iterations.", WHEN_STUCK]
-    if failure is not None and (stuck or norm_inf(failure.x - last.x) <= run.history[-1].d_norm):
+    if failure is not None and (stuck or _is_within_reach(run, failure.x - last.x)):
         yield ["A step led to where the model cannot be evaluated; bounds can prevent that:"]
         yield describe_failure(model, failure)
     if stuck and options.hessian == "exact" and options.step == "direct":
         yield describe_hessian(model, last.x, last.lam_g)
+
+
+def _is_within_reach(run: Run, way: Vector) -> bool:
+    """Say whether one of the last steps was that long."""
+    scaled = way[run.model.reduction.variables] * run.model.variable_scale
+    return norm_inf(scaled) <= max(record.d_norm for record in run.history[-RECENT:])
 
 
 def _idle_iterations(history: list[Record]) -> int:

@@ -17,6 +17,10 @@ class NewtonSystem(Protocol):
     knows_inertia: bool
     """If not, `factor` sees no negative curvature, and `bend` must look for it."""
 
+    @property
+    def singular(self) -> bool:
+        """After `factor` said no: whether dependent rows may be to blame, and not curvature."""
+
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         """Take J at the point, and for H the Hessian of weight * f + λ'g."""
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from meritlag.linalg.arrays import Vector, is_finite
+from meritlag.linalg.arrays import Vector
 from meritlag.model.scaled import Model, Point
 
 
@@ -18,22 +16,17 @@ class ExactSystem:
         self.times = self._matrix.times
         self.exact = True
 
-    def _hessian(self, x: Vector, weight: float, lam: Vector) -> tuple[Vector, bool]:
-        """An undefined entry, as of x^1.5 at 0, counts as 0: the line search guards the step."""
-        entries = self._model.hessian(x, weight, lam)
-        if entries is None:
-            return np.zeros(self._matrix.hessian_entries), False
-        if is_finite(entries):
-            return entries, True
-        return np.where(np.isfinite(entries), entries, 0.0), False
+    @property
+    def singular(self) -> bool:
+        return self._matrix.singular
 
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
-        entries, self.exact = self._hessian(point.x, weight, lam)
+        entries, self.exact = self._model.hessian(point.x, weight, lam)
         self._matrix.load(entries, point.jacobian)
 
     def rows_curvature(self, point: Point, weights: Vector, v: Vector) -> Vector:
         pattern = self._model.reduction.hessian[0]
-        entries = self._hessian(point.x, 0.0, weights)[0]
+        entries = self._model.hessian(point.x, 0.0, weights)[0]
         product = pattern.times(entries, v)
         pattern.add_transpose_times(entries * (pattern.rows != pattern.columns), v, product)
         return product

@@ -42,19 +42,24 @@ class Difference(NamedTuple):
 class SecantSystem:
     exact = False
     knows_inertia = True
+    _matrix: KktMatrix
 
     def __init__(self, model: Model):
         self._model = model
         self._previous: Point | None = None
-        self._scales = model.row_scale
+        self._scales = model.scale
+
+    @property
+    def singular(self) -> bool:
+        return self._matrix.singular
 
     def _forget(self) -> None:
         raise NotImplementedError
 
     def _move_to(self, point: Point) -> Difference | None:
         """Return the changes since the last point, unless they say nothing."""
-        if self._scales is not self._model.row_scale:  # the model was scaled anew
-            self._scales, self._previous = self._model.row_scale, None
+        if self._scales is not self._model.scale:  # the model was scaled anew
+            self._scales, self._previous = self._model.scale, None
             self._forget()
         previous, self._previous = self._previous, point
         if previous is None:

@@ -31,6 +31,10 @@ class TruncatedSystem:
         self._projector.reset()
         self._probe = probe(model.n)
 
+    @property
+    def singular(self) -> bool:
+        return self._projector.singular
+
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         self._point, self._lam, self._weight = point, lam, weight
         self._projector.load(np.zeros(0), point.jacobian)

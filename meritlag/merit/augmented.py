@@ -21,7 +21,7 @@ class AugmentedLagrangian:
 
     def value(self, state: State) -> float:
         r, rows = state.r, self.rows(state)
-        barrier_objective = state.interior.weight * state.point.f + self.mu * state.barrier()
+        barrier_objective = state.interior.weight * state.f + self.mu * state.barrier
         penalty = 0.5 * (dot(r, r / self.kappa) + dot(rows, rows / self.kappa))
         return barrier_objective + dot(self.estimate, r) + penalty
 

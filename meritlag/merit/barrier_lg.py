@@ -15,7 +15,7 @@ from meritlag.model.interior import State, Step
 
 def _times_a(state: State, v: Vector) -> Vector:
     interior = state.interior
-    product = v[interior.n :] * interior.minus_inequality
+    product = -v[interior.n :] * interior.inequality
     interior.model.jacobian.add_times(state.point.jacobian, v, product)
     return product
 
@@ -28,32 +28,22 @@ class BarrierLG:
         self.eta_weight = 0.0
         """ρ."""
 
-    def terms(self, state: State) -> tuple[float, ...]:
-        """Return f + λ'r, then the terms that 1/ε, ρ and μ weigh."""
-        if state.parts is None:
-            r, lam = state.r, state.lam
-            if not r.size:
-                state.parts = state.point.f, 0.0, 0.0, state.barrier()
-                return state.parts
-            squared, projected = dot(r, r), _times_a(state, state.dual)
-            state.parts = (
-                state.point.f + dot(lam, r),
-                0.5 * squared * self.p.inverse(squared, dot(lam, lam)),
-                dot(projected, projected),
-                state.barrier(),
-            )
-        return state.parts
+    def without_eta(self, state: State) -> float:
+        """Return a lower bound on the value, which needs no derivatives."""
+        r, lam = state.r, state.lam
+        squared = dot(r, r)
+        if (inverse := self.p.inverse(squared, dot(lam, lam))) == math.inf:
+            return inverse
+        penalty = self.penalty_weight * 0.5 * squared * inverse
+        return state.f + self.mu * state.barrier + dot(lam, r) + penalty
+
+    def eta(self, state: State) -> float:
+        projected = _times_a(state, state.dual)
+        return dot(projected, projected)
 
     def value(self, state: State) -> float:
-        return self.weigh(self.terms(state))
-
-    def weigh(self, terms: tuple[float, ...]) -> float:
-        lagrangian, penalty, eta, barrier = terms
-        if penalty == math.inf:
-            return penalty
-        return (
-            lagrangian + self.penalty_weight * penalty + self.eta_weight * eta + self.mu * barrier
-        )
+        value = self.without_eta(state)
+        return value + self.eta_weight * self.eta(state) if self.eta_weight else value
 
     def first_order_slopes(self, state: State, step: Step) -> tuple[float, float]:
         """Return the slopes of φ + λ'r and of ‖r‖² / (2p)."""
@@ -66,8 +56,9 @@ class BarrierLG:
 
     def projected_change(self, state: State, step: Step) -> Vector:
         """Return the derivative of A∇L along the step, with A held fixed."""
+        interior = state.interior
         pull_change = -step.gradient - step.stiffness * step.dw  # H dw + A'dλ, by Newton's equation
-        return _times_a(state, state.interior.pushed(step.dz, pull_change))
+        return _times_a(state, pull_change - interior.spread(interior.sign * step.dz))
 
     def eta_slope(self, state: State, step: Step, system: NewtonSystem) -> float:
         n, projected = state.interior.n, _times_a(state, state.dual)

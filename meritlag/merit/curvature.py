@@ -17,10 +17,7 @@ def hessian_operator(model: Model, x: Vector, weight: float, lam: Vector) -> Ope
 
     A vector may go on beyond x, as with slacks. The product is 0 there.
     """
-    pattern, entries = model.reduction.hessian[0], model.hessian(x, weight, lam)
-    if entries is None:
-        return np.zeros_like
-    entries = np.where(np.isfinite(entries), entries, 0.0)
+    pattern, entries = model.reduction.hessian[0], model.hessian(x, weight, lam)[0]
     mirrored = entries * (pattern.rows != pattern.columns)
 
     def product(d: Vector) -> Vector:

@@ -92,7 +92,7 @@ class ExponentialLagrangian(AugmentedLagrangian):
         inside = self._kappa * dot(nu * nu, self._growth(t) - 1)
         linear = dot(self.estimate, r) + dot(nu, over)
         squares = (dot(r, r) + dot(rows, rows) + dot(over, over)) / (2 * self._kappa)
-        return state.point.f + self.mu * state.barrier() + inside + linear + squares
+        return state.point.f + self.mu * state.barrier + inside + linear + squares
 
     def slope(self, state: State, step: Step) -> float:
         change = 2 * step.row_change - self._kappa * step.dlam

@@ -89,7 +89,7 @@ class FletcherPenalty:
 
     def value(self) -> float:
         state, c = self.state, self.penalised * self.state.r
-        return state.point.f + self.mu * state.barrier() + dot(self.lam + 0.5 * self.rho * c, c)
+        return state.point.f + self.mu * state.barrier + dot(self.lam + 0.5 * self.rho * c, c)
 
     def hessian(self, weight: float, lam: Vector) -> Operator:
         return hessian_operator(self.model, self.state.point.x, weight, lam)

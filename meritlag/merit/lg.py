@@ -15,28 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meritlag.kernels.active_step import PairResiduals
 from meritlag.kkt.base import NewtonSystem
-from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
+from meritlag.linalg.arrays import Vector, clip, dot
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.model.scaled import Model, Point
+from meritlag.model.scaled import Model
 
 
-class PrimalDual:
-    """An iterate (x, y) without slacks."""
+class PrimalDual(PairResiduals):
+    """An iterate (x, y) without slacks. Its error is 0 exactly at a KKT pair (Proposition 2.1)."""
 
-    __slots__ = ("c", "dual", "error", "inf_du", "inf_pr", "point", "pull", "violation", "y")
-
-    def __init__(self, model: Model, point: Point, y: Vector):
-        self.point, self.y = point, y
-        self.c = c = np.concatenate((point.x, point.g))
-        self.violation = c - clip(c, model.lower, model.upper)
-        self.pull = model.lagrangian_gradient(point, y[model.n :])
-        """∇f + J'λ."""
-        self.dual = self.pull + y[: model.n]
-        """∇L."""
-        self.inf_pr, self.inf_du = norm_inf(self.violation), norm_inf(self.dual)
-        self.error = max(self.inf_du, norm_inf(c - clip(c + y, model.lower, model.upper)))
-        """0 exactly at a KKT pair (Proposition 2.1)."""
+    __slots__ = ()
 
     def multipliers(self) -> Vector:
         return self.y

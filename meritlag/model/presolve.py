@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meritlag.kernels.scaling import Selection
 from meritlag.linalg.arrays import Indices, Mask, Vector
 from meritlag.linalg.kkt_matrix import KktMatrix
 from meritlag.linalg.sparse import Pattern
@@ -45,6 +46,12 @@ class Sparsity:
                 f"not {self._first_order_sizes}."
             )
 
+    def check_values(self, values: tuple[float, Vector]) -> None:
+        if len(values[1]) != self.problem.m:
+            raise ValueError(
+                f"Problem.values returned g with {len(values[1])} entries, not {self.problem.m}."
+            )
+
     def check_hessian(self, entries: Vector) -> None:
         if self.hessian is not None and len(entries) != self.hessian.count:
             raise ValueError(
@@ -77,8 +84,25 @@ class Reduction:
             sparsity.jacobian, kept_rows, self._kept_variables
         )
 
-        self.first_order_entries = np.concatenate((self.kept, kept.size + self.jacobian_entries))
-        """What is kept of the gradient, g and the Jacobian's entries, laid end to end."""
+        self.variable_selection = Selection(self.variables, self.problem.n)
+        self.row_selection = Selection(self.rows, self.problem.m)
+        self.jacobian_selection = Selection(self.jacobian_entries, sparsity.jacobian.count)
+        self.ones = np.ones(self.kept.size)
+
+    @cached_property
+    def lone_entries(self) -> Indices:
+        """Return the entries of J that are alone in their row, as that of a bound would be."""
+        rows = self.jacobian.rows
+        return (np.bincount(rows, minlength=self.m)[rows] == 1).nonzero()[0]
+
+    @cached_property
+    def lone_rows(self) -> Indices:
+        return self.jacobian.rows[self.lone_entries]
+
+    @cached_property
+    def hessian_selection(self) -> Selection:
+        assert self.sparsity.hessian is not None
+        return Selection(self.hessian[1], self.sparsity.hessian.count)
 
     @cached_property
     def hessian(self) -> tuple[Pattern, Indices]:

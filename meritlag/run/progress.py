@@ -11,11 +11,16 @@ import numpy as np
 
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.model.move import Move
-from meritlag.model.scaled import Model, Point
+from meritlag.model.scaled import Model, Point, Scales
 from meritlag.options.fields import Options
 from meritlag.result import Iterate, Record, SecondOrder, Status
 from meritlag.run.log import Log
-from meritlag.run.termination import NOISE_ROOM, Residuals, gradient_noise, residuals
+from meritlag.run.termination import Residuals, Surroundings, residuals
+
+# An error that falls to this share from one test to the next needs no floors to end soon.
+FAST = 1e-2
+# A variable has diverged only when it is also this many times its unit.
+BEYOND_UNIT = 10.0
 
 
 class Candidate(Protocol):
@@ -58,8 +63,16 @@ class Run:
         self.current: Candidate | None = None
         self.second_order = SecondOrder.UNCHECKED
         self.warm = options.warm_start or bool(norm_inf(model.inputs.multipliers))
+        self.mu_target = 0.0
+        """Set by a method that solves the barrier problem for the option of that name."""
+        self.prefers_found_units = False
+        """Whether the first attempt scales by the found units, and not the user's."""
+        self.start: tuple[Scales, Point] | None = None
+        """The model at x0, in the scaling of that moment, unless it is undefined there."""
         self._measured: tuple[Candidate, Residuals] | None = None
+        self._thorough, self._last_error = True, math.inf
         self._acceptable_streak = 0
+        self._around: Surroundings | None = None
         self._best: tuple[Candidate, Residuals] | None = None
         """The best acceptable iterate so far."""
         self._near = 10 * max(options.tol, options.acceptable_tol)
@@ -100,10 +113,40 @@ class Run:
         if (status := self.limit_reached()) is not None:
             raise Stopped(status)
 
-    def residuals(self, iterate: Candidate) -> Residuals:
-        if self._measured is None or self._measured[0] is not iterate:
-            self._measured = iterate, residuals(self.model, iterate.point, iterate.multipliers())
-        return self._measured[1]
+    def start_again(self, how: str) -> None:
+        self.check_limits()
+        self.log.note(f"Starting again {how}.")
+
+    def known_start(self) -> Point | None:
+        return self.start[1] if self.start and self.start[0] is self.model.scales else None
+
+    def residuals(self, iterate: Candidate, thorough: bool = True) -> Residuals:
+        """Unless it is `thorough`, spare the probe while the error falls fast without one."""
+        known = self._measured
+        if known is not None and known[0] is iterate and (self._thorough or not thorough):
+            return known[1]
+        model, point, y, tol = self.model, iterate.point, iterate.multipliers(), self.options.tol
+        around = self._around if self._around and self._around.speak_for(model, point) else None
+        measured = residuals(model, point, y, around, self.mu_target)
+        self._thorough = around is not None or measured.error <= tol
+        slow = measured.users_error <= tol or measured.error > FAST * self._last_error
+        if not self._thorough and (thorough or slow):
+            self._around, self._thorough = Surroundings(model, point), True
+            measured = residuals(model, point, y, self._around, self.mu_target)
+        self._measured, self._last_error = (iterate, measured), measured.error
+        return measured
+
+    def is_solved(self, iterate: Candidate) -> bool:
+        return self.residuals(iterate, False).solved(self.options)
+
+    def success_at(self, iterate: Candidate) -> Status | None:
+        """Return what a point earns if nothing better can be had."""
+        measured, options = self.residuals(iterate), self.options
+        if measured.solved(options):
+            return Status.SOLVED
+        return (
+            Status.ACCEPTABLE if options.acceptable_iter and measured.acceptable(options) else None
+        )
 
     def is_near(self, error: float) -> bool:
         """Say whether a method's own, scaled error is small enough to be worth the real test."""
@@ -114,7 +157,7 @@ class Run:
         if not self.is_near(error):
             self._acceptable_streak = 0
             return None
-        measured, options = self.residuals(iterate), self.options
+        measured, options = self.residuals(iterate, False), self.options
         if measured.solved(options):
             return Status.SOLVED
         now, before = self.history[-1].obj, self.history[-2:][0].obj
@@ -134,27 +177,19 @@ class Run:
         inactive = (gap > abs(y)) & (y != 0) & (model.lower < model.upper)
         if np.count_nonzero(inactive):
             cleared = Pair(point, np.where(inactive, 0.0, y))
-            if self.residuals(cleared).solved(self.options):
+            if self.is_solved(cleared):
                 self.current = cleared
 
     def falls_back(self) -> bool:
         """After a failure, return to the best acceptable iterate, if there was one."""
         if not self.options.acceptable_iter:
             return False
-        self._best = self._best or self._acceptable_but_for_rounding()
+        if self._best is None and self.current is not None and self.success_at(self.current):
+            self._best = self._measured
         if self._best is not None:
             self.return_to(self._best[0])
             self._measured = self._best
         return self._best is not None
-
-    def _acceptable_but_for_rounding(self) -> tuple[Candidate, Residuals] | None:
-        """With weights like 1e12, no floating-point x makes the gradient small."""
-        last, model, options = self.current, self.model, self.options
-        if last is None or self.residuals(last).error > NOISE_ROOM * options.acceptable_tol:
-            return None
-        y = last.multipliers()
-        excused = residuals(model, last.point, y, gradient_noise(model, last.point, y[model.n :]))
-        return (last, excused) if excused.acceptable(options) else None
 
     def return_to(self, iterate: Candidate) -> None:
         self.current, self._measured = iterate, None
@@ -165,5 +200,14 @@ class Run:
         self.return_to(iterate)
         self._best = None
 
-    def diverged(self, iterate: Candidate) -> bool:
-        return norm_inf(iterate.point.x) > self.options.diverging_iterates_tol
+    def rescale(self, scales: Scales) -> None:
+        """Change the scaling, before an iterate in the new one is recorded."""
+        self.model.set_scales(scales)
+        self._measured = self._best = None
+
+    def diverged(self, point: Point) -> bool:
+        """Say whether a variable has passed `diverging_iterates_tol` where no bound awaits it."""
+        model, x, n = self.model, point.x, self.model.n
+        limit = self.options.diverging_iterates_tol * model.variable_scale
+        beyond = abs(x) > np.maximum(limit, BEYOND_UNIT * model.sizes[:n])
+        return bool(np.any(beyond & np.isinf(np.where(x > 0, model.upper[:n], model.lower[:n]))))

@@ -1,35 +1,67 @@
-"""The KKT conditions of the user's own, unscaled problem. Every method is judged by them."""
+"""The KKT conditions by which every method is judged: in the user's units, and in no units.
+
+A residual is small only against the terms that cancel in its own row, or its own entry of ∇L.
+"""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.linalg.arrays import EPSILON, Vector, clip, dot, is_finite, largest, norm_inf
+from meritlag.kernels.optimality import Terms
+from meritlag.linalg.arrays import EPSILON, Vector, norm_inf
+from meritlag.model.probe import PROBE, probe
 from meritlag.model.scaled import FORCE_UNIT, Model, Point
 from meritlag.options.fields import Options
 
-LARGE_VARIABLE = 1e4
-# Rounding may excuse a stalled run at most this multiple of `acceptable_tol`.
-NOISE_ROOM = 100.0
 ROUNDING = 4 * EPSILON
+# Terms beyond this multiple of their unit have run away, to where rounding would excuse anything.
+RUN_AWAY = 1e6
+# Terms that vanish at a solution need floors. A row's is this share of what the variables' sizes
+# can change it by.
+ROW_FLOOR = 1e-2
+# An entry of ∇L has a floor that is worth, over its variable's size, as much as the least of the
+# objective's slopes; or more, if the entry changes by more nearby. Of the greatest worth, it is at
+# least the first share, and at most the second or else |f|.
+LEAST_WORTH, MOST_WORTH = 1e-8, 1e-4
+# Rounding x moves ∇L by this multiple of ROUNDING times its change over a probe.
+NOISE = 2.5 / PROBE
+# A point whose own error is this far within `tol` is acceptable, whatever the user's units make
+# of it.
+SURPLUS = 1e-2
+# A probe speaks for points within this share of the variables' sizes.
+NEARBY = 1e-2
 
 
 class Residuals(NamedTuple):
-    """Absolute residuals, and their sizes relative to the terms that cancel in them."""
+    """Absolute residuals, and their relative sizes."""
 
     violation: float
     stationarity: float
     complementarity: float
-    relative_violation: float
-    error: float
-    """The worst relative residual."""
+    users_violation: float
+    """Over max(1, |value|)."""
+    own_violation: float
+    users_error: float
+    """The worst of the three in the user's units, relative where they are large."""
+    own_error: float
+    """The worst of the three against their own terms."""
+    slackness: float
+    """The part of both errors that is complementarity's."""
+
+    @property
+    def error(self) -> float:
+        return max(self.users_error, self.own_error)
+
+    @property
+    def relative_violation(self) -> float:
+        return max(self.users_violation, self.own_violation)
 
     def solved(self, options: Options) -> bool:
         return (
-            self.error <= options.tol
+            self.users_error <= options.tol
+            and self.own_error <= options.tol
             and self.violation <= options.constr_viol_tol
             and self.stationarity <= options.dual_inf_tol
             and self.complementarity <= options.compl_inf_tol
@@ -37,7 +69,7 @@ class Residuals(NamedTuple):
 
     def acceptable(self, options: Options) -> bool:
         return (
-            self.error <= options.acceptable_tol
+            (self.error <= options.acceptable_tol or self.own_error <= SURPLUS * options.tol)
             and self.violation <= options.acceptable_constr_viol_tol
             and self.stationarity <= options.acceptable_dual_inf_tol
             and self.complementarity <= options.acceptable_compl_inf_tol
@@ -49,64 +81,60 @@ class Residuals(NamedTuple):
             and self.violation <= options.constr_viol_tol
         )
 
+    def clearly_infeasible(self, options: Options) -> bool:
+        """Say whether a row is missed both against its own terms and in the user's units."""
+        missed = self.users_violation > options.tol or self.violation > options.constr_viol_tol
+        return missed and self.own_violation > options.tol
 
-def gradient_noise(model: Model, point: Point, lam: Vector) -> Vector | float:
-    """Return how far ∇L moves when x moves by its own rounding error."""
-    n = model.n
-    signs = np.sign(np.random.default_rng(0).standard_normal(n))
-    moved = model.evaluate(clip(point.x * (1 + ROUNDING * signs), model.lower[:n], model.upper[:n]))
-    if moved is None:
-        return 0.0
-    return abs(model.lagrangian_gradient(moved, lam) - model.lagrangian_gradient(point, lam))
+
+class Surroundings:
+    """How much the rows and the slopes change a little way off a point."""
+
+    def __init__(self, model: Model, point: Point):
+        self._x, self._scales, self._size = point.x, model.scales, model.size_at(point.x)
+        # A variable that has been 0 throughout has no size but a guess, which must excuse nothing.
+        seen = np.maximum(abs(point.x), np.minimum(abs(model.x0), self._size))
+        near = probe(model, point.x, seen) or point
+        self.change = (
+            abs(near.g - point.g),
+            abs(near.gradient - point.gradient),
+            abs(near.jacobian - point.jacobian),
+        )
+
+    def speak_for(self, model: Model, point: Point) -> bool:
+        return self._scales is model.scales and norm_inf((point.x - self._x) / self._size) <= NEARBY
 
 
 def residuals(
-    model: Model, point: Point, multipliers: Vector, noise: Vector | float | None = None
+    model: Model, point: Point, y: Vector, around: Surroundings | None = None, mu: float = 0.0
 ) -> Residuals:
-    """Measure in the user's units. Only `obj_scaling_factor`, the user's own choice, stays in."""
-    n, unscale = model.n, 1 / model.force_scale
-    value = np.concatenate((point.x, point.g))
+    """Measure a pair, for the barrier problem if μ > 0. Without `around` the test is stricter.
+
+    Only `obj_scaling_factor`, the user's own choice, stays in the user's units.
+    """
+    g, scale = point.g, model.force_scale
     if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
-        value[n:] -= omega * multipliers[n:]
-    size = np.maximum(abs(value), model.scale)  # max(1, |value|) in the user's units
-    nearest = clip(value, model.lower, model.upper)
-    excess = abs(value - nearest)
-    violation, relative_violation = norm_inf(excess / model.scale), norm_inf(excess / size)
-    if relative_violation > ROUNDING:  # no x can meet a row more closely than rounding x allows
-        excess[n:] -= ROUNDING * model.jacobian.times(abs(point.jacobian), abs(point.x))
-        relative_violation = max(0.0, largest(excess / size))
+        g = g - omega * y[model.n :]
+    terms = Terms(model, point, g, y, model.sizes, around and around.change, ROUNDING)
+    violation, users_violation, own_violation = terms.violations(ROW_FLOOR, RUN_AWAY)
 
-    magnitude = abs(multipliers)
-    mean = dot(magnitude, model.scale) / max(1, value.size)
-    force = max(1.0, max(norm_inf(point.gradient), mean) * unscale / FORCE_UNIT)
-    gradient = model.lagrangian_gradient(point, multipliers[n:]) + multipliers[:n]
-    stationarity = norm_inf(gradient) * unscale if is_finite(gradient) else math.inf
-    unbalanced = stationarity
-    if math.isfinite(stationarity) and (noise is not None or norm_inf(point.x) > LARGE_VARIABLE):
-        # On a large variable a tiny slope can still be worth much of f, as that of −log x is.
-        reach = abs(point.x) / (LARGE_VARIABLE * max(1.0, abs(point.f) * unscale))
-        unbalanced = (
-            largest(
-                (abs(gradient) - (0.0 if noise is None else noise)) * np.maximum(reach * force, 1.0)
-            )
-            * unscale
-        )
+    worth = max(terms.most_worth, abs(point.f)) or model.objective_size
+    least = max(min(terms.least_worth, worth), LEAST_WORTH * worth)
+    most = max(abs(point.f), MOST_WORTH * worth)
+    stationarity, unbalanced, own_unbalanced = terms.stationarity(least, most, NOISE)
 
-    # A multiplier whose limit is far or absent must itself be small.
-    gap = np.minimum(abs(np.where(multipliers > 0, model.upper, model.lower) - nearest), size)
-    product = magnitude * gap
-    relative = complementarity = norm_inf(product) * unscale
-    if complementarity:
-        loose, strength = product * unscale / size, magnitude * model.scale * unscale
-        relative = norm_inf(loose * model.scale / np.maximum(strength / FORCE_UNIT, force))
-        # A steep row turns a small multiplier into a large force.
-        pull = norm_inf(model.jacobian.transpose_times(abs(point.jacobian), loose[n:]))
-        relative = max(relative, pull / (FORCE_UNIT * force))
-    error = max(relative_violation, unbalanced / force, relative)
+    loose, force = y, max(scale, terms.force / FORCE_UNIT)
+    if mu:
+        c = np.concatenate((point.x, g))
+        loose = y - mu * scale * (1 / (model.upper - c) - 1 / (c - model.lower))
+    complementarity, users_slack, own_slack = terms.complementarity(loose, force, FORCE_UNIT)
     return Residuals(
         violation,
-        stationarity,
-        complementarity,
-        relative_violation,
-        error if math.isfinite(mean) else math.inf,
+        stationarity / scale,
+        complementarity / scale,
+        users_violation,
+        own_violation,
+        max(unbalanced / force, users_violation, users_slack),
+        max(own_unbalanced, own_violation, own_slack),
+        max(users_slack, own_slack),
     )

@@ -39,8 +39,7 @@ def augmented_step(
 
 def is_centred(merit: AugmentedLagrangian, state: State) -> bool:
     """Say whether the subproblem is solved well enough to judge the violation that is left."""
-    errors = state.errors()
     return (
-        errors.dual(merit.mu) <= SUBPROBLEM_TOLERANCE * merit.mu
-        and norm_inf(merit.rows(state)) <= 0.1 * errors.inf_pr
+        state.dual_error(merit.mu) <= SUBPROBLEM_TOLERANCE * merit.mu
+        and norm_inf(merit.rows(state)) <= 0.1 * state.inf_pr
     )

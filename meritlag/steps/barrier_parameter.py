@@ -11,5 +11,6 @@ def lowered(mu: float) -> float:
 
 
 def final_mu(run: Run) -> float:
-    """Return the μ at which complementarity is well within the tolerance, in the user's units."""
-    return 0.1 * min(run.options.tol, run.options.compl_inf_tol) * run.model.force_scale
+    """Return the μ at which complementarity is well within the tolerance, in either units."""
+    unit = min(1.0, run.model.force_scale, run.model.objective_size)
+    return 0.1 * min(run.options.tol, run.options.compl_inf_tol) * unit

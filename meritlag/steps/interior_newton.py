@@ -12,11 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from meritlag.kernels.barrier_step import Condensed
 from meritlag.kkt.base import NewtonSystem
 from meritlag.linalg.arrays import Vector, dot, smallest
 from meritlag.linalg.inertia import InertiaCorrection
+from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
-from meritlag.model.interior import Interior, State, Step, longest_step
+from meritlag.model.interior import Interior, State, Step
 
 # A step keeps the fraction max(this, 1 − μ) of the way to a limit.
 LEAST_FRACTION = 0.99
@@ -24,38 +26,35 @@ LEAST_FRACTION = 0.99
 HARD_CUT, DAMPING_DECAY, SMALLEST_DAMPING = 0.1, 10.0, 1e-12
 # An entry of w beyond this size is shifted less, in proportion to its square.
 LARGE_VALUE = 100.0
+# After so many singular matrices in a row, the rows count as dependent and κ = 0 is not tried.
+DEPENDENT = 3
 
 
 class InteriorNewton:
     def __init__(self, interior: Interior, system: NewtonSystem):
         self.interior, self.system = interior, system
-        self.shift = 0.0
+        self.condensed = Condensed(interior)
+        self.shift = self.least_kappa = 0.0
         self.forget_shifts()
 
     def forget_shifts(self) -> None:
         """Call when the merit function changes its kind: the old one's δ may be far too large."""
-        self._inertia = InertiaCorrection()
+        self._inertia, self._singular = InertiaCorrection(), 0
         self.damping = 0.0
         """The least shift for the next step."""
 
     def linearize(self, state: State) -> None:
-        interior = self.interior
-        self.system.linearize(state.point, state.lam, interior.weight)
-        self._state, self._ratio = state, state.z / state.gap
-        self._sigma = interior.spread(self._ratio) + interior.held
+        self.system.linearize(state.point, state.lam, self.interior.weight)
+        self._state = state
 
     def _units(self) -> Vector:
         """δ shifts by δ/unit², so that it does not freeze a variable whose values are large."""
         return np.maximum(1.0, abs(self._state.w) / LARGE_VALUE)
 
     def factor(self, kappa: Vector | float, shift: float) -> bool:
-        n = self.interior.n
         self.kappa, self.shift = kappa, shift
-        self._stiffness = stiffness = (
-            self._sigma + shift / self._units() ** 2 if shift else self._sigma
-        )
-        self._slack_inverse = self.interior.inequality / stiffness[n:]
-        return self.system.factor(np.concatenate((stiffness[:n], -kappa - self._slack_inverse)))
+        diagonal, self._stiffness = self.condensed.diagonal(self._state, kappa, shift, LARGE_VALUE)
+        return self.system.factor(diagonal)
 
     def step(self, mu: float, rows: Vector, kappa: Vector | float) -> Step | None:
         """Return the Newton step under the least shift that gives the right inertia."""
@@ -63,6 +62,49 @@ class InteriorNewton:
             if self.factor(kappa, shift) and (step := self.resolve(mu, rows)) is not None:
                 return step
         return None
+
+    def exact_solution(self, mu: float, scale: float) -> tuple[Vector, Vector] | None:
+        """Like `solution`, under the least shift and with κ = 0 unless the matrix is singular.
+
+        κ then goes with the fourth root of `scale`, as in Wächter and Biegler's Algorithm IC.
+        """
+        rows, least = self._state.r, DUAL_REGULARIZATION * scale**0.25
+        kappa = self.least_kappa or (least if self._singular >= DEPENDENT else 0.0)
+        for shift in self._inertia.shifts(self.damping):
+            while True:
+                regular = self.factor(kappa, shift)
+                if regular and (found := self.solution(mu, rows)) is not None:
+                    self._singular = self._singular + 1 if kappa else 0
+                    return found
+                if kappa or not (rows.size and (regular or self.system.singular)):
+                    break
+                kappa = least
+        return None
+
+    def exact_step(self, mu: float) -> Step | None:
+        found = self.exact_solution(mu, mu)
+        return found and self.step_from(mu, self._state.r, *found)
+
+    def solution(self, mu: float, rows: Vector) -> tuple[Vector, Vector] | None:
+        """Return (dx, dλ) and the gradient that it is for, with the factors at hand."""
+        rhs, gradient = self.condensed.right_side(self._state, mu, rows, self._stiffness)
+        solution = self.system.solve(rhs)
+        return None if solution is None else (solution, gradient)
+
+    def primal_step(self, solution: Vector, gradient: Vector) -> Vector:
+        return self.condensed.primal_step(solution, gradient, self._stiffness)
+
+    def step_from(self, mu: float, rows: Vector, solution: Vector, gradient: Vector) -> Step:
+        stiffness, fraction = self._stiffness, max(LEAST_FRACTION, 1 - mu)
+        fields = self.condensed.step(
+            self._state, solution, gradient, stiffness, mu, rows, self.kappa, fraction
+        )
+        return Step._make((*fields, self.shift, gradient, stiffness))
+
+    def resolve(self, mu: float, rows: Vector) -> Step | None:
+        """Return the step for another right-hand side, with the factors at hand."""
+        found = self.solution(mu, rows)
+        return found and self.step_from(mu, rows, *found)
 
     def adapt_damping(self, step: Step, slope: float, length: float) -> None:
         """Levenberg's rule: after a hard cut, shift so that the next step is about that short.
@@ -76,41 +118,6 @@ class InteriorNewton:
             needed = SMALLEST_DAMPING < self.damping == step.shift
             self.damping = self.damping / DAMPING_DECAY if needed else 0.0
 
-    def solve(self, gradient: Vector, rows: Vector) -> tuple[Vector, Vector] | None:
-        """Return dw and dλ for any right-hand side, with the factors at hand."""
-        n = self.interior.n
-        rhs = -gradient
-        slack_force = rhs[n:].copy()
-        rhs[n:] = self._slack_inverse * slack_force - rows
-        if (dw := self.system.solve(rhs)) is None:
-            return None
-        dlam = dw[n:].copy()
-        dw[n:] = self._slack_inverse * (dlam + slack_force)
-        return dw, dlam
-
-    def resolve(self, mu: float, rows: Vector) -> Step | None:
-        """Return the step for another right-hand side, with the factors at hand."""
-        interior, state = self.interior, self._state
-        gradient, dz, longest, dual_length = state.pull, state.z, 1.0, 1.0
-        if interior.count:
-            central = mu / state.gap
-            gradient = interior.pushed(central - mu * interior.damping, gradient)
-        if (solution := self.solve(gradient, rows)) is None:
-            return None
-        dw, dlam = solution
-        if interior.count:
-            widening = dw[interior.index] * interior.sign / state.gap
-            dz = central - state.z - state.z * widening
-            fraction = max(LEAST_FRACTION, 1 - mu)
-            longest = longest_step(widening, fraction)
-            dual_length = longest_step(dz / state.z, fraction)
-            if dual_length != longest:
-                dz *= dual_length / longest
-        row_change = self.kappa * dlam - rows
-        return Step(
-            dw, dlam, dz, longest, dual_length, self.shift, gradient, row_change, self._stiffness
-        )
-
     def bend(self) -> Bend | None:
         """Return a direction of negative curvature for (w, λ), after a call of `step`."""
         if not self.system.exact:
@@ -122,15 +129,18 @@ class InteriorNewton:
         self.factor(self.kappa, 0.0)
         if (found := self.system.bend()) is None:
             return None
-        slacks = self._slack_inverse * found.dual
-        return found._replace(primal=np.concatenate((found.primal, slacks)))
+        solution = np.concatenate((found.primal, found.dual))
+        return found._replace(primal=self.primal_step(solution, np.zeros(solution.size)))
 
     def _bend_from_factors(self) -> Bend | None:
-        units, no_rows = self._units(), np.zeros(self._state.r.size)
+        units, n = self._units(), self.interior.n
+        give = self.interior.moves / self._stiffness
+        give[:n] = 1.0
 
         def inverse(v: Vector) -> tuple[Vector, Vector] | None:
-            solution = self.solve(-v / units, no_rows)
-            return solution and (solution[0] / units, solution[1])
+            if (solution := self.system.solve(give * v / units)) is None:
+                return None
+            return self.primal_step(solution, -v / units) / units, solution[n:]
 
         found = negative_curvature(inverse, probe(units.size), self.shift)
         return found and found._replace(primal=found.primal * units)
@@ -138,7 +148,7 @@ class InteriorNewton:
     def curve(self, step: Step, bend: Bend) -> Callable[[float], State | None]:
         """Return the path α²d + αs of LSA_2, for α up to 1."""
         interior, state = self.interior, self._state
-        dz = -self._ratio * bend.primal[interior.index] * interior.sign
+        dz = -state.z / state.gap * bend.primal[interior.index] * interior.sign
 
         def path(alpha: float) -> State | None:
             length = alpha * alpha * step.longest
@@ -153,12 +163,22 @@ class InteriorNewton:
         return path
 
     def along(self, step: Step, length: float) -> State | None:
-        state = self._state
-        if length == 1:
-            return self.interior.at(state.w + step.dw, state.lam + step.dlam, state.z + step.dz)
-        return self.interior.at(
-            state.w + length * step.dw, state.lam + length * step.dlam, state.z + length * step.dz
-        )
+        w, lam, z, x = self.condensed.moved(self._state, step, length, length)
+        point = self.interior.model.evaluate(x)
+        return point and State(self.interior, point, w, lam, z)
+
+    def trial(self, step: Step, length: float) -> State | None:
+        """Let z make its whole step, and ask for no derivatives if they are dear."""
+        w, lam, z, x = self.condensed.moved(self._state, step, length, step.longest)
+        point = self.interior.model.trial(x)
+        return point and State(self.interior, point, w, lam, z)
+
+    def completed(self, trial: State) -> State | None:
+        """Return a trial with its derivatives, or None if they are undefined."""
+        if trial.dual is not None:
+            return trial
+        point = self.interior.model.completed(trial.point)
+        return point and State(self.interior, point, trial.w, trial.lam, trial.z)
 
     def corrected(self, mu: float, step: Step, rejected: State) -> State | None:
         """Solve again with the curvature of the rows, as the rejected trial revealed it."""

@@ -1,40 +1,46 @@
-"""What Fletcher's method and SQP do when they are stuck outside the feasible set."""
+"""Minimising the violation from a fresh start, for a run that is stuck or has run away."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from meritlag.kkt import NewtonSystem
-from meritlag.linalg.arrays import Vector
+from meritlag.kkt import NewtonSystem, newton_system
+from meritlag.linalg.arrays import Vector, clip, norm_inf
 from meritlag.model.interior import Interior
 from meritlag.model.move import Move
+from meritlag.model.scaled import Model, Point
 from meritlag.result import Status
 from meritlag.run.progress import Run
 from meritlag.steps.interior_newton import InteriorNewton
-from meritlag.steps.start import centred_state, inside_start
+from meritlag.steps.start import Push, centred_state, inside_start
 from meritlag.steps.violation import lower_violation
 
 MOST_RESTORATIONS = 5
-PUSH = 1e-3
+PUSH = Push(1e-3, 1e-3, 1e-3, 1e-3)
 # A restoration ends at this share of the violation that it began with.
 AIM = 1e-2
+# A scaled violation below this shows that the rows can be met.
+MET = 1e-6
 
 
 def with_restoration(
     run: Run, system: NewtonSystem, solve: Callable[[Vector, bool], Status]
 ) -> Status:
     """Call `solve(x, warm)`, and again from a point of less violation if it is stuck."""
-    status, x0 = solve(run.model.x0, run.warm), run.model.x0
+    model = run.model
+    status = solve(model.x0, run.warm)
     for attempt in range(MOST_RESTORATIONS):
         assert run.current is not None
         stuck = status in (Status.STALLED, Status.NO_STEP) and not run.falls_back()
         if not stuck or run.residuals(run.current).feasible(run.options):
             break
-        end = _restore(run, system, x0 if run.diverged(run.current) else run.current.point.x)
+        end = _restore(
+            run, system, model.x0 if run.diverged(run.current.point) else run.current.point.x
+        )
         if end is not None and attempt == 0:
             # The method's own steps may have led into the trap, so ask from the start as well.
             trap = run.current.point.x
-            end = _restore(run, system, x0)
+            end = _restore(run, system, model.x0)
             if end is Status.RECOVERY_FAILED:
                 end = _restore(run, system, trap)
         if end is not None:
@@ -44,14 +50,40 @@ def with_restoration(
     return status
 
 
-def _restore(run: Run, system: NewtonSystem, x: Vector) -> Status | None:
+def after_runaway(run: Run, status: Status) -> Status:
+    """Far out, rounding hides a violation. So ask from the start whether the rows can be met."""
+    far, model = run.current, run.model
+    if far is None or not (status is Status.UNBOUNDED or run.diverged(far.point)):
+        return status
+    hard = model.omega is None and not status.success and not status.at_limit
+    if (
+        not hard
+        or min(record.inf_pr for record in run.history[:-1] or run.history) <= MET
+        or is_met(model, far.point)
+    ):
+        return status
+    system, scales, x0 = newton_system(model, run.options), model.scales, model.x0
+    end = _restore(run, system, x0, MET)
+    if end is Status.INFEASIBLE:
+        return end
+    run.rescale(scales)
+    run.return_to(far)
+    return status if end is None else Status.STALLED
+
+
+def is_met(model: Model, point: Point) -> bool:
+    n = model.n
+    violation = point.g - clip(point.g, model.lower[n:], model.upper[n:])
+    return norm_inf(violation / model.sizes[n:]) <= MET
+
+
+def _restore(run: Run, system: NewtonSystem, x: Vector, aim: float = 0.0) -> Status | None:
     run.check_limits()
     point = inside_start(run, x, PUSH)
     interior = Interior(run.model)
     state = centred_state(interior, point, PUSH)
-    errors = state.errors()
-    run.record("recovery", state, errors.inf_pr, errors.inf_du, 0.0, Move())
-    if not errors.inf_pr:
+    run.record("recovery", state, state.inf_pr, state.inf_du, 0.0, Move())
+    if state.inf_pr <= aim:
         return None
-    end = lower_violation(run, InteriorNewton(interior, system), state, AIM * errors.inf_pr)
+    end = lower_violation(run, InteriorNewton(interior, system), state, aim or AIM * state.inf_pr)
     return end if isinstance(end, Status) else None

@@ -27,12 +27,12 @@ from meritlag.model.move import Move
 from meritlag.result import Status
 from meritlag.run.progress import Pair, Run, Stopped
 from meritlag.steps.barrier_parameter import final_mu, lowered
+from meritlag.steps.infeasibility import violation_slope
 from meritlag.steps.interior_newton import LEAST_FRACTION
 from meritlag.steps.line_search import Accepted, backtrack
 from meritlag.steps.restoration import with_restoration
 from meritlag.steps.runaway import ends_unbounded
-from meritlag.steps.start import centred_state, inside_start, warm_state
-from meritlag.steps.violation import violation_slope
+from meritlag.steps.start import Push, centred_state, inside_start, warm_state
 
 COLD_MU = 0.1
 WARM_MU, WARM_PUSH = 1e-3, 1e-3
@@ -61,12 +61,13 @@ def fletcher(run: Run) -> Status:
 class FletcherSolve:
     def __init__(self, run: Run, system: NewtonSystem, x: Vector, warm: bool):
         self.run, model, options = run, run.model, run.options
-        point = inside_start(run, x, WARM_PUSH if warm else PUSH)
+        push = Push.of(options, WARM_PUSH if warm else PUSH, warm)
+        point = inside_start(run, x, push)
         self.interior = interior = Interior(model)
         if warm:
-            state = warm_state(interior, point, WARM_MU, WARM_PUSH)
+            state = warm_state(interior, point, model.given_multipliers(), WARM_MU, push)
         else:
-            state = centred_state(interior, point, PUSH)
+            state = centred_state(interior, point, push)
         run.current = state
         self._least_mu = 0.1 * final_mu(run)
         mu = (WARM_MU if warm else COLD_MU) if interior.count else self._least_mu
@@ -80,8 +81,7 @@ class FletcherSolve:
         try:
             self._settle(state)
         except Stopped:  # the start is iteration 0 even so
-            errors = state.errors()
-            run.record("fletcher", state, errors.inf_pr, errors.inf_du, mu, Move())
+            run.record("fletcher", state, state.inf_pr, state.inf_du, mu, Move())
             raise
 
     def solve(self) -> Status:
@@ -97,7 +97,7 @@ class FletcherSolve:
                 return status
             if ends_unbounded(run, before, pair):
                 return Status.UNBOUNDED
-            if run.diverged(pair) or self._failures > MOST_FAILURES or self._is_trapped():
+            if run.diverged(pair.point) or self._failures > MOST_FAILURES or self._is_trapped():
                 return Status.STALLED
             run.check_limits()
             try:

@@ -86,7 +86,7 @@ class FletcherNewton:
             self._damped.factor(state.point.jacobian, phi.q, self._weight / phi.rho)
         kappa = np.maximum(LEAST_KAPPA, phi.penalised * phi.delta_squared / self._weight)
         for shift in self._inertia.shifts():
-            diagonal = barrier + phi.interior.held + shift * metric
+            diagonal = barrier + (1 - phi.interior.moves) + shift * metric
             self._slack_inverse = phi.interior.inequality / diagonal[n:]
             diagonal[n:] = -kappa - self._slack_inverse
             if self._system.factor(diagonal) and self._tangential(gradient) is not None:

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from meritlag.linalg.arrays import clip, norm_inf, smallest
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.multipliers.subproblem import Subproblem
@@ -15,8 +13,9 @@ from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Stopped
 from meritlag.steps.active_newton import ActiveNewton
 from meritlag.steps.barrier_parameter import final_mu, lowered
+from meritlag.steps.curvature import classify
+from meritlag.steps.infeasibility import is_infeasible
 from meritlag.steps.runaway import ends_unbounded
-from meritlag.steps.violation import STATIONARY_SLOPE, violation_slope
 
 # Neuenhofen's θ_ω.
 KAPPA_CUT = 0.1
@@ -118,7 +117,7 @@ class OuterLoop(ABC):
 
     def _has_run_away(self) -> bool:
         subproblem, state = self.subproblem, self.subproblem.state
-        if self.run.diverged(state):
+        if self.run.diverged(state.point):
             return True
         room = RUNAWAY * max(1.0, self._anchor_violation)
         matters = subproblem.kappa > NEGLIGIBLE_KAPPA
@@ -140,12 +139,9 @@ class OuterLoop(ABC):
         run, subproblem, model = self.run, self.subproblem, self.run.model
         state, hard = subproblem.state, subproblem.omega == 0
         met = clip(state.point.g, model.lower[model.n :], model.upper[model.n :])
-        point = state.point._replace(g=np.where(hard, state.point.g, met))
-        return (
-            subproblem.kappa <= NEGLIGIBLE_KAPPA * norm_inf(point.g - met)
-            and not run.residuals(state).feasible(run.options)
-            and violation_slope(model, point, state.lam * hard) <= STATIONARY_SLOPE
-        )
+        negligible = subproblem.kappa <= NEGLIGIBLE_KAPPA * norm_inf((state.point.g - met) * hard)
+        system = subproblem.newton.system
+        return negligible and is_infeasible(run, system, state.point, state.lam * hard)
 
     def _verdict(self) -> Status | None:
         """Return the latest iterate's success, unless it is a saddle that can be left."""
@@ -164,7 +160,7 @@ class OuterLoop(ABC):
         if run.model.omega is None:
             newton = ActiveNewton(run.model, subproblem.newton.system, run.options.tol)
             pair = PrimalDual(run.model, state.point, state.multipliers())
-            run.second_order = newton.second_order(pair)
+            run.second_order = classify(newton, pair)
         if run.second_order is SecondOrder.SUFFICIENT or run.limit_reached():
             return False
         return subproblem.leave_saddle()

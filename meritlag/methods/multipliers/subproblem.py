@@ -18,7 +18,7 @@ from meritlag.run.progress import Run
 from meritlag.steps.augmented_step import augmented_step
 from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.second_order import escape
-from meritlag.steps.start import centred_state, inside_start, warm_state
+from meritlag.steps.start import Push, centred_state, inside_start, warm_state
 
 # κ and μ at the start, and the share of their size by which the start keeps off the bounds.
 COLD_START = 0.1, 0.1, 1e-2
@@ -38,13 +38,14 @@ class Subproblem:
     def __init__(self, run: Run):
         self.run, model = run, run.model
         system = newton_system(model, run.options)
-        self.kappa, self.mu, push = WARM_START if run.warm else COLD_START
-        point = inside_start(run, share=push)
+        self.kappa, self.mu, share = WARM_START if run.warm else COLD_START
+        push = Push.of(run.options, share, run.warm)
+        point = inside_start(run, push=push)
         interior = self._interior()
         self.newton = InteriorNewton(interior, system)
         self.omega = np.zeros(model.m) if model.omega is None else model.omega
         if run.warm:
-            self.state = warm_state(interior, point, self.mu, push)
+            self.state = warm_state(interior, point, model.given_multipliers(), self.mu, push)
         else:
             self.state = centred_state(interior, point, push)
         self.estimate = self.state.lam
@@ -75,16 +76,14 @@ class Subproblem:
     def _record(self, move: Move) -> None:
         self.measure()
         phase = self.run.options.algorithm
-        self.run.record(
-            phase, self.state, self.violation, self.state.errors().inf_du, self.mu, move
-        )
+        self.run.record(phase, self.state, self.violation, self.state.inf_du, self.mu, move)
 
     def error(self) -> float:
         """Return the scaled KKT error of the problem itself."""
-        return max(self.violation, self.state.errors().dual(0.0))
+        return max(self.violation, self.state.dual_error(0.0))
 
     def is_solved(self) -> bool:
-        if self.state.errors().dual(self.mu) > SUBPROBLEM_TOLERANCE * self.mu:
+        if self.state.dual_error(self.mu) > SUBPROBLEM_TOLERANCE * self.mu:
             return False
         rows = norm_inf(self.merit().rows(self.state))
         return rows <= max(self.mu, ROW_ACCURACY * self.violation)
@@ -106,8 +105,7 @@ class Subproblem:
         """Where the merit function cannot judge, take a whole step that halves the residual."""
 
         def size(state: State) -> float:
-            errors = state.errors()
-            return max(errors.dual(self.mu) * errors.scale, norm_inf(merit.rows(state)))
+            return max(state.dual_error(self.mu) * state.dual_scale, norm_inf(merit.rows(state)))
 
         newton, state = self.newton, self.state
         newton.linearize(state)

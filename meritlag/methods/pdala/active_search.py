@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from meritlag.merit.lg import LG, PrimalDual
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 from meritlag.options.fields import Options
 from meritlag.steps.active_newton import FLAT_SHIFT, ActiveNewton, Direction
-from meritlag.steps.line_search import CONTRACTION, ETA_SHARE, Accepted, backtrack, memory
+from meritlag.steps.curvature import WEAK, bend
+from meritlag.steps.line_search import CONTRACTION, ETA_SHARE, ROUNDING, Accepted, backtrack, memory
 from meritlag.steps.second_order import curvilinear_search, downhill, scaled
 
 # The first ε, its factor θ, and the most cuts for one direction.
@@ -117,23 +117,42 @@ class ActiveSearch:
             merit.epsilon, merit.eta_weight = before, 1.0
             slope = merit.penalty_gradient(state).slope(dx, dy) + eta_slope
             return slope if slope < 0 else None
+        if -slope <= ROUNDING * abs(state.point.f):  # such a slope says nothing about ε
+            merit.epsilon = before
         size = max(eta_slope, merit.eta(state), ETA_SHARE * merit.eta(unit) if unit else 0.0)
         merit.eta_weight = min(1.0, ETA_SHARE * -slope / size) if size else 1.0
         return slope + merit.eta_weight * eta_slope
 
     def _follow_bend(self, state: PrimalDual, dx: Vector, dy: Vector, slope: float) -> Found:
-        if (bend := self._newton.bend(state)) is None or not bend.primal.any():
+        """Try both ways. At a KKT pair, then hold the limits without a multiplier that block."""
+        first, merit = bend(self._newton, state), self.merit
+        if first is None or not first.primal.any():
             return None
-        merit = self.merit
-        bend = downhill(bend, merit.gradient(state, self._newton.system).x, state.point.x)
+        gradient = merit.gradient(state, self._newton.system).x
+        first = downhill(first, gradient, state.point.x)
 
-        def curve(s: Bend, alpha: float) -> PrimalDual | None:
-            return self._at(state, alpha**2 * dx + alpha * s.primal, alpha**2 * dy + alpha * s.dual)
+        def search(s: Bend) -> Found:
+            def curve(alpha: float) -> PrimalDual | None:
+                return self._at(
+                    state, alpha**2 * dx + alpha * s.primal, alpha**2 * dy + alpha * s.dual
+                )
 
-        for s in (bend, scaled(bend, -1.0)):  # a limit without a multiplier may block one way
-            value = merit.value(state)
-            if found := curvilinear_search(
-                partial(curve, s), merit.value, value, slope, s.curvature
-            ):
-                return found
+            return curvilinear_search(curve, merit.value, merit.value(state), slope, s.curvature)
+
+        ways = first, scaled(first, -1.0)
+        if found := search(ways[0]) or search(ways[1]):
+            return found
+        if dx.any():
+            return None
+        touched = self._newton.estimate(state, 0.0, WEAK)
+        for way in ways:
+            change = np.concatenate(
+                (way.primal, self._model.jacobian.times(state.point.jacobian, way.primal))
+            )
+            blocked = touched * (touched * change > 0)
+            s = bend(self._newton, state, blocked) if blocked.any() else None
+            if s is not None and s.primal.any():
+                s = downhill(s, -way.primal, state.point.x)
+                if found := search(s):
+                    return found
         return None

@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from meritlag.kkt import NewtonSystem, newton_system
-from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.linalg.arrays import norm_inf
+from meritlag.merit.lg import PrimalDual
 from meritlag.methods.pdala.active_set import ActiveSetPhase
-from meritlag.methods.pdala.interior_solve import interior_solve
-from meritlag.methods.pdala.strategy import COLD, MOVED, UNSCALED, WARM, Strategy
-from meritlag.model.scaled import Point
+from meritlag.methods.pdala.guess import recognised
+from meritlag.methods.pdala.interior_attempt import Attempt
+from meritlag.methods.pdala.square import is_square, solve_square
+from meritlag.methods.pdala.strategy import (
+    AFTER_NEWTON,
+    CAUTIOUS,
+    COLD,
+    LAST,
+    MOVED,
+    WARM,
+    Strategy,
+)
+from meritlag.model.scaled import Scales
 from meritlag.result import Status
 from meritlag.run.progress import Candidate, Run, Stopped
 from meritlag.steps.active_newton import ActiveNewton
+from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
 from meritlag.steps.runaway import is_unbounded
-from meritlag.steps.start import given_pair, inside_start, nudged
-from meritlag.steps.violation import STATIONARY_SLOPE, violation_slope
+from meritlag.steps.scaling import scales_for
+from meritlag.steps.start import given_pair, nudged
 
 # The verdict "infeasible" falls if another attempt has come this many times closer to the rows.
 TRUST = 10.0
 # Multipliers that leave a larger multiple of ∇f unbalanced are worse than none.
 PLAUSIBLE = 10.0
+# A user who asks for a larger first μ does not want the start kept.
+FORGETFUL_MU = 1e-2
 
 
 class Failure(NamedTuple):
@@ -30,89 +45,112 @@ class Failure(NamedTuple):
 
     status: Status
     iterate: Candidate
-    scales: tuple[float, Vector]
+    scales: Scales
     badness: float
-    """The violation in the user's units. The least bad end is returned."""
+    """The violation in the found units. The least bad end is returned."""
 
 
 def pdala(run: Run) -> Status:
-    system = newton_system(run.model, run.options)
-    if run.options.barrier == "never":
-        return _active_set_alone(run, system)
-    x, strategies = run.model.x0, [COLD, UNSCALED, MOVED]
-    if run.warm and run.options.barrier == "always":
-        strategies.insert(0, WARM)
-    elif run.warm:
-        phase = _active_set_phase(run, system, alone=False)
-        given = phase.state
+    model, options = run.model, run.options
+    if options.barrier == "never":
+        return _active_set_alone(run, newton_system(model, options))
+    run.mu_target = options.mu_target
+    shortcuts, start = options.barrier == "auto" and not options.mu_target, run.known_start()
+    if shortcuts and start is not None and is_square(model):
+        if (status := solve_square(run, start)) is not None:
+            return status
+        run.start_again(AFTER_NEWTON.description)
+        return _attempts(run, newton_system(model, options), (AFTER_NEWTON, CAUTIOUS, MOVED, LAST))
+    system, guess = newton_system(model, options), None
+    if run.warm:
+        guess = given_pair(run, model.x0)
+    elif shortcuts and start is not None and (options.mu_init or 0.0) < FORGETFUL_MU:
+        guess = recognised(model, start)
+    if guess is not None and shortcuts:
+        phase = _active_set_phase(run, system, guess, alone=False)
         if (status := phase.solve()) is not None:
             return status
-        run.check_limits()
-        if given.inf_du <= PLAUSIBLE * max(1.0, norm_inf(given.point.gradient)):
-            strategies.insert(0, WARM)
-            x = min(given, phase.state, key=lambda state: state.error).point.x
-        run.log.note(f"Starting again {strategies[0].description}.")
-    return _attempts(run, system, x, strategies)
+        guess = _worth_keeping(run, guess, phase.state)
+        if run.history:
+            run.start_again((COLD if guess is None else WARM).description)
+    cold = COLD, CAUTIOUS, MOVED, LAST
+    return _attempts(run, system, cold if guess is None else (WARM, *cold), guess)
 
 
-def _active_set_phase(run: Run, system: NewtonSystem, alone: bool) -> ActiveSetPhase:
-    first = given_pair(run, run.model.x0)
+def _worth_keeping(run: Run, guess: PrimalDual, reached: PrimalDual) -> PrimalDual | None:
+    """Return the better of the two, unless the guess has proved to be a poor one."""
+    if guess.inf_du > PLAUSIBLE * max(1.0, norm_inf(guess.point.gradient)):
+        return None
+    return reached if reached.error < guess.error else guess if run.warm else None
+
+
+def _active_set_phase(
+    run: Run, system: NewtonSystem, first: PrimalDual, alone: bool
+) -> ActiveSetPhase:
     return ActiveSetPhase(run, ActiveNewton(run.model, system, run.options.tol), first, alone)
 
 
 def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
-    phase = _active_set_phase(run, system, alone=True)
+    phase = _active_set_phase(run, system, given_pair(run, run.model.x0), alone=True)
     if (status := phase.solve()) is not None:
         return status
     if is_unbounded(run, phase.state.point):
         return Status.UNBOUNDED
-    stationary = violation_slope(run.model, phase.state.point) <= STATIONARY_SLOPE
-    return Status.INFEASIBLE if stationary else Status.STALLED
+    return Status.INFEASIBLE if is_infeasible(run, system, phase.state.point) else Status.STALLED
 
 
-def _attempts(run: Run, system: NewtonSystem, x: Vector, strategies: list[Strategy]) -> Status:
-    """Try one strategy after another, within the user's limits."""
-    best: Failure | None = None
+def _attempts(
+    run: Run, system: NewtonSystem, strategies: Sequence[Strategy], guess: PrimalDual | None = None
+) -> Status:
+    """Try one strategy after another, within the user's limits.
+
+    "Infeasible" is final at once if the rows in conflict are linear, and the second time if limits
+    are among them. Without any, it is more often a trap that another start avoids.
+    """
+    model, best, verdicts = run.model, None, 0
     for strategy in strategies:
+        found_units = run.options.auto_scale and run.prefers_found_units != strategy.other_units
         try:
             if best is not None:
-                run.check_limits()
-                run.log.note(f"That attempt failed. Starting again {strategy.description}.")
-            point = _start(run, strategy, x if best is None else run.model.x0)
-            status = interior_solve(run, system, point, strategy)
+                run.start_again(strategy.description)
+                run.rescale(scales_for(run, found_units))
+            x, y = model.x0, None
+            if strategy is WARM and guess is not None:
+                x, y = guess.point.x, guess.y * model.scale / model.objective_scale
+            elif strategy.nudge:
+                x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
+            status = Attempt(run, system, x, y, strategy, found_units).solve()
         except Stopped as stop:
-            if best is None or not stop.status.at_limit:
+            if best is None or stop.status is Status.USER_STOP:
                 raise
-            if best.status is not Status.INFEASIBLE:  # more time might have helped
-                best = best._replace(status=stop.status)
+            if not stop.status.at_limit:
+                continue
+            best = best._replace(status=stop.status)
             break
         if status.success or status is Status.UNBOUNDED or run.falls_back():
             return status
         failure = _failure(run, status)
         if best is None or failure.badness < best.badness / 2:
             best = failure
+        if status is Status.INFEASIBLE:
+            verdicts, point = verdicts + 1, failure.iterate.point
+            if is_linear_conflict(model, point):
+                return status
+            if verdicts > 1 and best.status is status and involves_limits(model, point):
+                break
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")
-    run.model.set_scales(*best.scales)
+    run.rescale(best.scales)
     run.return_to(best.iterate)
     return best.status
 
 
 def _failure(run: Run, status: Status) -> Failure:
     assert run.current is not None
-    measured, scales = run.residuals(run.current), (run.model.objective_scale, run.model.row_scale)
-    badness = 0.0 if measured.feasible(run.options) else measured.violation
-    return Failure(
-        status, run.current, scales, badness / (TRUST if status is Status.INFEASIBLE else 1)
-    )
-
-
-def _start(run: Run, strategy: Strategy, x: Vector) -> Point:
-    model = run.model
-    if strategy.nudge:
-        x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
-    point = inside_start(run, x, strategy.push)
-    if strategy.scaled:
-        return point
-    return model.rescaled(point, model.objective_factor, np.ones(model.m))
+    model, badness = run.model, 0.0
+    if not run.residuals(run.current).feasible(run.options):
+        pair = PrimalDual(model, run.current.point, run.current.multipliers())
+        badness = norm_inf(pair.violation / model.sizes)
+    badness /= TRUST if status is Status.INFEASIBLE else 1
+    return Failure(status, run.current, model.scales, badness)

@@ -2,150 +2,222 @@
 
 from __future__ import annotations
 
-import math
+from collections import deque
 
+import numpy as np
+
+from meritlag.kernels.active_step import largest_ratio
+from meritlag.kernels.barrier_step import between
 from meritlag.linalg.arrays import norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
-from meritlag.methods.pdala.barrier_search import BarrierSearch
+from meritlag.methods.pdala.barrier_search import TINY, BarrierSearch
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, Step
 from meritlag.model.move import Move
-from meritlag.run.progress import Run
-from meritlag.steps.barrier_parameter import final_mu, lowered
-from meritlag.steps.interior_newton import InteriorNewton
-from meritlag.steps.line_search import MOST_TRIALS, Accepted
+from meritlag.options.fields import Options
+from meritlag.steps.barrier_parameter import lowered
+from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
+from meritlag.steps.line_search import Accepted
 
-# Below this violation, being stuck is not for want of feasibility.
-FEASIBLE = 1e-7
-# A far larger change of λ than this, while clearly infeasible, means contradictory linearised rows.
-MULTIPLIER_JUMP, CLEARLY_INFEASIBLE = 1e4, 1e-4
-# An infeasible run goes to recovery after so many short steps, or so many without progress.
-SHORT, MOST_SHORT_STEPS, PATIENCE = 1e-2, 4, 50
-# Steps that change neither f nor the residuals are rounding.
-IDLE_CHANGE, MOST_IDLE_STEPS = 1e-12, 100
-# κ falls by this factor after two steps in which κ·dλ was this share of the violation.
-KAPPA_CUT, KAPPA_SHARE = 100.0, 0.1
-SMALLEST_KAPPA, NEGLIGIBLE_VIOLATION = 1e-14, 1e-11
-# f is scaled anew, by at least this factor, once the error is below the other.
-LEAST_RESCALING, RESCALING_ERROR = 100.0, 1e-4
-LARGEST_RESCALED_MU = 1e-2
-MOST_FAILED_SEARCHES = 2
-
-
-class Progress:
-    """Watches for the ways in which the phase can be stuck while its steps still succeed."""
-
-    def __init__(self) -> None:
-        self._short_steps = self._idle_steps = 0
-        self.restart()
-
-    def restart(self) -> None:
-        self._best, self._since_best = math.inf, 0
-
-    def is_stuck(self, before: State, state: State, length: float) -> bool:
-        errors, f = state.errors(), state.point.f
-        self._since_best += 1
-        if errors.residual < 0.9 * self._best:
-            self._best, self._since_best = errors.residual, 0
-        self._short_steps = self._short_steps + 1 if length < SHORT else 0
-        idle = self._since_best and abs(f - before.point.f) <= IDLE_CHANGE * max(1.0, abs(f))
-        self._idle_steps = self._idle_steps + 1 if idle else 0
-        crawling = self._short_steps >= MOST_SHORT_STEPS or self._since_best >= PATIENCE
-        return self._idle_steps > MOST_IDLE_STEPS or (crawling and errors.inf_pr > FEASIBLE)
+# Nocedal, Wächter and Waltz, "Adaptive barrier update strategies for nonlinear interior methods":
+# the shares of the mean gap·z that are tried for μ, and its limit as a multiple of the first mean.
+SHARES = np.array([1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 3.0, 10.0, 100.0])
+LARGEST_MU = 1e3
+# A step longer than w itself is beyond its linearisation, and may cut μ only to this share.
+LEAST_FAR_SHARE = 0.1
+# μ is free while the KKT error beats one of so many earlier ones. Then it is fixed at this share.
+REFERENCES, PROGRESS, FIXED_SHARE = 4, 0.9999, 0.8
+# The limits are widened by this share of their size, and by no more than this share of μ.
+ROOM, ROOM_SHARE = 1e-8, 1e-2
+# z stays within this factor of μ/gap.
+Z_RANGE = 1e10
+# After so many cut steps in a row, so many whole ones are taken on trust (the watchdog).
+MOST_CUT_STEPS, TRUSTED_STEPS = 10, 3
+MOST_TINY_STEPS = 2
+# So many steps in a row below this length are a crawl. Fewer are, once the phase is cautious or
+# if there is no objective.
+SHORT, CRAWL, CAUTIOUS_CRAWL = 0.02, 15, 4
+# A stuck phase goes on with up to this μ.
+CAREFUL_MU = 1e-3
+KAPPA_CUT = 0.1
+# Negative curvature is looked for below this error, and again at each such share of it.
+FIRST_BEND, NEXT_BEND = 1e-2, 0.1
 
 
 class BarrierPhase:
+    """μ is chosen anew for each step while that makes progress, and else falls in stages."""
+
     def __init__(
-        self, run: Run, newton: InteriorNewton, state: State, mu: float, least_penalty: float
+        self,
+        newton: InteriorNewton,
+        state: State,
+        mu: float,
+        least_mu: float,
+        options: Options,
+        adaptive: bool = False,
     ):
-        self.run, self.newton, self.state, self.mu = run, newton, state, mu
-        newton.forget_shifts()
-        self.shift = 0.0
-        """δ of the latest step."""
-        self._search = BarrierSearch(newton, state, mu, least_penalty, run.options)
-        self._progress, self._failed_searches = Progress(), 0
+        self.newton, self.mu, self.least_mu = newton, mu, least_mu
+        self.search = BarrierSearch(newton, state, mu, options)
+        self.name, self.shift = "barrier", 0.0
+        """Of the latest step."""
+        self.cautious = False
+        self._always_curved = options.line_search == "curvilinear"
+        self._second_order, self._next_bend = options.second_order, FIRST_BEND
+        self._free = self._adaptive = adaptive and state.z.size > 0
+        self._largest_mu = LARGEST_MU * state.mean_product
+        self._references: deque[float] = deque(maxlen=REFERENCES)
         # The first residuals depend on the units of x, so μ waits for a step.
         self._has_stepped = False
-        self._kappa, self._held_back = DUAL_REGULARIZATION, 0
+        self.resume(state)
 
-    def record(self, move: Move, phase: str = "barrier") -> None:
-        errors = self.state.errors()
-        self.run.record(phase, self.state, errors.inf_pr, errors.inf_du, self.mu, move)
+    def resume(self, state: State) -> None:
+        self.state = state
+        self._cut_steps = self._tiny_steps = self.short_steps = 0
+        self._watched: tuple[State, Step] | None = None
 
-    def is_feasible(self) -> bool:
-        return self.state.errors().inf_pr <= FEASIBLE
-
-    def advance(self) -> bool:
-        """Take one step; return False if the phase is stuck."""
-        state, options, inf_pr = self.state, self.run.options, self.state.errors().inf_pr
-        subproblem_solved = self._has_stepped and self._lower_mu()
-        self._has_stepped = True
-        self.newton.linearize(state)
-        if (step := self.newton.step(self.mu, state.r, self._kappa)) is None:
+    def is_crawling(self) -> bool:
+        if self.short_steps < CAUTIOUS_CRAWL:
             return False
-        dlam_norm = norm_inf(step.dlam)
-        jumps = dlam_norm > MULTIPLIER_JUMP * (100 + norm_inf(state.lam))
-        if jumps and inf_pr > CLEARLY_INFEASIBLE:
-            return False  # the linearised rows contradict each other
-        curved = options.second_order and subproblem_solved
-        curved |= options.line_search == "curvilinear"
-        if curved and self._escape(step):
-            return True
-        if (found := self._search.along(state, step)) is None:
-            self._failed_searches += 1
-            if inf_pr > FEASIBLE or self._failed_searches > MOST_FAILED_SEARCHES:
-                return False
-            found = Accepted(state, 0.0, MOST_TRIALS)  # the next step is damped
-        self._adapt_kappa(self._kappa * dlam_norm > KAPPA_SHARE * inf_pr > NEGLIGIBLE_VIOLATION)
-        self._accept("barrier", step, found)
-        return not self._progress.is_stuck(state, self.state, found.length)
+        return self.short_steps >= CRAWL or self.cautious or not norm_inf(self.state.point.gradient)
 
-    def renew_scale(self) -> None:
-        """Scale f up again if the steep start that scaled it down has proved misleading."""
-        model, state = self.run.model, self.state
-        if model.force_scale * LEAST_RESCALING > 1 or state.errors().worst(0.0) > RESCALING_ERROR:
-            return
-        force = max(norm_inf(state.point.gradient), norm_inf(state.lam), norm_inf(state.z))
-        factor = 1 / max(force, model.force_scale)
-        if factor < LEAST_RESCALING:
-            return
-        factor = 2.0 ** math.floor(math.log2(factor))
-        self.state = state.with_objective_scaled(factor)
-        self.mu = min(LARGEST_RESCALED_MU, factor * self.mu)
-        self.run.rescaled_to(self.state)
-        self._search.restart(self.mu)
-        self._progress.restart()
+    def take_care(self, raise_mu: bool = False) -> None:
+        """Go on with κ > 0, Levenberg's damping and a μ that falls in stages."""
+        self.cautious, self._free, self._adaptive = True, False, False
+        self.newton.forget_shifts()
+        self.newton.least_kappa = DUAL_REGULARIZATION
+        if raise_mu and self.state.z.size:
+            self.mu = max(self.mu, min(CAREFUL_MU, self.state.error(0.0)))
+        self.search.restart(self.mu)
+        self.resume(self.state)
 
-    def leave_saddle(self) -> bool:
+    def widen(self) -> None:
+        """Give the limits their room, which then shrinks with μ."""
+        if self.state.z.size:
+            self.state = self.newton.interior.widened(self.state, min(ROOM, ROOM_SHARE * self.mu))
+
+    def advance(self) -> Move | None:
+        """Take one step; return None if the phase is stuck."""
+        subproblem_solved = self._watched is None and self._update_mu()
+        if self._tiny_steps > MOST_TINY_STEPS:
+            return None
+        state, newton = self.state, self.newton
+        newton.linearize(state)
+        if (step := self._free_step() if self._free else newton.exact_step(self.mu)) is None:
+            return None
+        curved = subproblem_solved
+        if step.shift > newton.damping and (error := state.error(0.0)) < self._next_bend:
+            curved, self._next_bend = True, NEXT_BEND * error
+        if (self._always_curved or (curved and self._second_order)) and (
+            move := self._escape(step)
+        ):
+            return move
+        if self._cut_steps >= MOST_CUT_STEPS and not (self._free or self.cautious):
+            return self._watched_step(step)
+        return self._search(step)
+
+    def leave_saddle(self) -> Move | None:
         """At a KKT point, step along negative curvature if there is any."""
         self.newton.damping = 0.0
         self.newton.linearize(self.state)
-        step = self.newton.step(self.mu, self.state.r, self._kappa)
-        return step is not None and self._escape(step)
+        step = self.newton.exact_step(self.mu)
+        return step and self._escape(step)
 
-    def _lower_mu(self) -> bool:
-        errors, mu = self.state.errors(), self.mu
-        while errors.worst(mu) <= SUBPROBLEM_TOLERANCE * mu and mu > (least := final_mu(self.run)):
-            mu = max(least, lowered(mu))
-        if mu == self.mu:
+    def _search(self, step: Step) -> Move | None:
+        if (found := self.search.along(self.state, step)) is None:
+            return None
+        self._cut_steps = self._cut_steps + 1 if found.length < step.longest else 0
+        tiny = found.length * step.relative_norm < TINY and step.dual_length == 1
+        self._tiny_steps = self._tiny_steps + 1 if tiny else 0
+        self.short_steps = self.short_steps + 1 if found.length < SHORT else 0
+        # Without rows, no step is cut for their curvature, so a cut is always the Hessian's fault.
+        if self.newton.damping or (self._cut_steps and (self.cautious or not self.state.r.size)):
+            self.newton.adapt_damping(step, -abs(step.slope), found.length)
+        if self.cautious and found.state.dual_error(self.mu) < found.state.inf_pr:
+            self._relent(step, found.state)
+        return self._accept("barrier", step, found)
+
+    def _relent(self, step: Step, state: State) -> None:
+        """Lower κ if it is all that keeps the rows from being met."""
+        newton = self.newton
+        if newton.least_kappa * norm_inf(step.dlam) > 0.5 * state.inf_pr:
+            newton.least_kappa *= KAPPA_CUT
+
+    def _watched_step(self, step: Step) -> Move | None:
+        """Take whole steps, and go back unless they soon make up for it."""
+        if self._watched is None:
+            self._watched, self._trust = (self.state, step), TRUSTED_STEPS
+        trial, made_up = self.search.whole(step, *self._watched)
+        self._trust -= 1
+        if trial is not None and (made_up or self._trust >= 0):
+            if made_up:
+                self.resume(trial)
+            return self._accept("barrier", step, Accepted(trial, step.longest, 1))
+        self.resume(self._watched[0])
+        self.newton.linearize(self.state)
+        again = self.newton.exact_step(self.mu)
+        return again and self._search(again)
+
+    def _update_mu(self) -> bool:
+        """Change μ or its mode, and say whether a subproblem has just been solved."""
+        state, mu, solved = self.state, self.mu, False
+        if self._free:
+            self._free = not self._tiny_steps and self._makes_progress()
+            if not self._free:
+                mu = min(self._largest_mu, max(self.least_mu, FIXED_SHARE * state.mean_product))
+        elif self._has_stepped:
+            if self._tiny_steps and mu > self.least_mu:
+                mu, self._tiny_steps = max(self.least_mu, lowered(mu)), 0
+            while mu > self.least_mu and state.error(mu) <= SUBPROBLEM_TOLERANCE * mu:
+                mu = max(self.least_mu, lowered(mu))
+            solved = mu < self.mu
+            self._free = solved and self._adaptive and self._makes_progress()
+        self._has_stepped = True
+        if mu != self.mu:
+            self.mu = mu
+            self.search.restart(mu)
+        if ROOM_SHARE * mu < self.newton.interior.room:
+            self.widen()
+        return solved
+
+    def _makes_progress(self) -> bool:
+        references, squares = self._references, self.state.squares
+        if len(references) == REFERENCES and not squares <= PROGRESS * max(references):
             return False
-        self.mu = mu
-        self._search.restart(mu)
-        self._progress.restart()
+        references.append(squares)
         return True
 
-    def _adapt_kappa(self, held_back: bool) -> None:
-        """Lower κ when it keeps steps from meeting the rows, as on finely discretised problems."""
-        self._held_back = self._held_back + 1 if held_back else 0
-        if self._held_back == 2:
-            self._kappa, self._held_back = max(SMALLEST_KAPPA, self._kappa / KAPPA_CUT), 0
+    def _free_step(self) -> Step | None:
+        """Choose the μ whose step leaves the least linearised KKT error. Steps are linear in μ."""
+        state, newton, mean = self.state, self.newton, self.state.mean_product
+        affine = newton.exact_solution(0.0, self.mu)
+        if affine is None or (centred := newton.solution(mean, state.r)) is None:
+            return None
+        dw = newton.primal_step(*affine)
+        qualities = newton.condensed.qualities(
+            state, dw, newton.primal_step(*centred), SHARES, LEAST_FRACTION
+        )
+        share = SHARES.item(qualities.argmin())
+        if share < LEAST_FAR_SHARE and largest_ratio(dw, 1 + abs(state.w)) > 1:
+            share = LEAST_FAR_SHARE
+        mu = share * mean
+        self.mu = mu = max(self.least_mu, min(self._largest_mu, mu))
+        self.search.restart(mu)
+        share = mu / mean
+        solution, gradient = (
+            between(affine[0], centred[0], share),
+            between(affine[1], centred[1], share),
+        )
+        return newton.step_from(mu, state.r, solution, gradient)
 
-    def _escape(self, step: Step) -> bool:
-        if (found := self._search.around(self.state, step)) is None:
-            return False
-        self._progress.restart()
-        self._accept("second order", step, found)
-        return True
+    def _escape(self, step: Step) -> Move | None:
+        found = self.search.around(self.state, step)
+        return None if found is None else self._accept("second order", step, found)
 
-    def _accept(self, phase: str, step: Step, found: Accepted[State]) -> None:
-        self.state, self.shift = found.state, step.shift
-        self.record(step.move(found.length, found.trials), phase)
+    def _accept(self, name: str, step: Step, found: Accepted[State]) -> Move:
+        state, mu = found.state, self.mu
+        if state.most_product > Z_RANGE * mu or state.least_product < mu / Z_RANGE:
+            central = mu / state.gap
+            state = state.with_duals(
+                state.lam, np.clip(state.z, central / Z_RANGE, central * Z_RANGE)
+            )
+        self.state, self.shift, self.name = state, step.shift, name
+        return Move(step.norm, step.shift, found.length, step.dual_length, found.trials)

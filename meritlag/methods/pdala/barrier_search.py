@@ -3,70 +3,84 @@
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Callable
-from functools import partial
 
-from meritlag.linalg.arrays import dot
+from meritlag.linalg.arrays import EPSILON, dot
 from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 from meritlag.model.interior import State, Step
 from meritlag.options.fields import Options
+from meritlag.steps.filter import Filter
 from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.line_search import (
+    ARMIJO,
     CONTRACTION,
     ETA_SHARE,
     MOST_TRIALS,
+    ROUNDING,
     Accepted,
     backtrack,
-    memory,
 )
 from meritlag.steps.second_order import escape
 
-# Trials before the exact slope of η is asked for.
-FIRST_TRIALS = 3
-# 1/ε falls towards what a step needs, or towards this.
-SMALLEST_PENALTY = 1e-6
+# 1/ε falls towards what a step needs, but stays above this.
+LEAST_PENALTY = 1.0
+# L_G descends along every step, so a shorter share of one that only it accepts means being stuck.
+LEAST_SHARE = 1e-2
+MOST_CORRECTIONS = 4
+# A model's own rounding may change f by this share.
+NOISE = 1e-9
+# A step this short, relative to w, is rounding.
+TINY = 10 * EPSILON
 
 
 class BarrierSearch:
-    def __init__(
-        self,
-        newton: InteriorNewton,
-        state: State,
-        mu: float,
-        least_penalty: float,
-        options: Options,
-    ):
-        self._newton, self._least_penalty = newton, least_penalty
+    """A trial is taken if the filter lets it through (§4.5), or else if L_G falls."""
+
+    def __init__(self, newton: InteriorNewton, state: State, mu: float, options: Options):
+        self._newton, self._monotone = newton, options.line_search != "nonmonotone"
         self._merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
-        self._recent: deque[tuple[float, ...]] = deque(maxlen=memory(options))
-        """The terms of L_G at the latest points where it was asked, since their weights change."""
-        self._least_error = math.inf
+        self.filter = Filter(state.theta)
+        self.restart(mu)
 
     def restart(self, mu: float) -> None:
-        self._merit.mu, self._least_error = mu, math.inf
-        self._recent.clear()
+        self._merit.mu = self.mu = mu
+        self._least_error = math.inf
+        self.filter.entries.clear()
+
+    def phi(self, state: State) -> float:
+        return state.f + self.mu * state.barrier
 
     def along(self, state: State, step: Step) -> Accepted[State] | None:
-        """LSA_NM, or LSA_1 if the memory is 1."""
+        """Halve the step until a trial is taken, with corrections for the first."""
+        if self._monotone:
+            return self._on_merit_alone(state, step)
+        newton, length = self._newton, step.longest
+        self.filter.leave(state.theta, self.phi(state), step.slope)
+        self._bar: tuple[float, float] | None = None
+        for trials in range(1, MOST_TRIALS + 1):
+            if (trial := newton.trial(step, length)) is not None:
+                if (taken := self._taken(state, step, trial, length)) is not None:
+                    return Accepted(taken, length, trials)
+                bent = trials == 1 and state.r.size and trial.theta >= state.theta
+                if bent and (found := self._corrected(state, step, trial)) is not None:
+                    return found
+            length *= 0.5
+            if length < self.filter.shortest():
+                break
+        return None
+
+    def whole(self, step: Step, base: State, base_step: Step) -> tuple[State | None, bool]:
+        """Return the end of the whole step, and whether it has made up for leaving `base`."""
         newton = self._newton
-        trial = newton.along(step, step.longest)
-        if trial is not None and self._is_plainly_better(state, step, trial):
-            newton.adapt_damping(step, 0.0, step.longest)
-            return Accepted(trial, step.longest, 1)
-        self._recent.append(self._merit.terms(state))
-        slope = self._choose_weights(state, step)
-        correct = partial(newton.corrected, self._merit.mu, step) if state.r.size else None
-        found = self._backtrack(
-            lambda length: trial if length == step.longest else newton.along(step, length),
-            slope,
-            step.longest,
-            correct,
-            FIRST_TRIALS,
-        ) or self._search_with_exact_slope(state, step, slope)
-        newton.adapt_damping(step, slope, found.length if found else 0.0)
-        return found
+        trial = newton.trial(step, step.longest)
+        if (
+            trial is None
+            or trial.theta > self.filter.largest_theta
+            or (trial := newton.completed(trial)) is None
+        ):
+            return None, False
+        self.filter.leave(base.theta, self.phi(base), base_step.slope)
+        return trial, self.filter.takes(trial.theta, self.phi(trial), base_step.longest)
 
     def around(self, state: State, step: Step) -> Accepted[State] | None:
         """LSA_2, if there is negative curvature."""
@@ -75,41 +89,72 @@ class BarrierSearch:
         slope = self._choose_weights(state, step)
         self._merit.eta_weight = 0.0  # s is long, and only near x does (21) keep η flat
         if (found := escape(self._newton, state, step, self._merit.value, slope)) is not None:
-            self.restart(self._merit.mu)
+            self.restart(self.mu)
         return found
 
-    def _is_plainly_better(self, state: State, step: Step, trial: State) -> bool:
-        """§4.5: while Newton's method converges, L_G need not be asked."""
-        if step.shift or self._recent.maxlen == 1 or not state.r.size:
-            return False
-        mu = self._merit.mu
-        self._least_error = min(self._least_error, state.errors().worst(mu))
-        errors, allowed = trial.errors(), max(mu, state.errors().inf_pr)
-        return errors.worst(mu) <= CONTRACTION * self._least_error and errors.inf_pr <= allowed
-
-    def _backtrack(
-        self,
-        path: Callable[[float], State | None],
-        slope: float,
-        length: float,
-        correct: Callable[[State], State | None] | None = None,
-        most_trials: int = MOST_TRIALS,
-    ) -> Accepted[State] | None:
-        value = self._merit.value
-        reference = max(map(self._merit.weigh, self._recent))
-        return backtrack(path, value, reference, lambda t: -t * slope, length, correct, most_trials)
-
-    def _search_with_exact_slope(
-        self, state: State, step: Step, slope: float
-    ) -> Accepted[State] | None:
-        """The slope of η costs a Hessian, so it waits until the step is in doubt."""
+    def _taken(self, state: State, step: Step, trial: State, length: float) -> State | None:
+        """Return the trial with its derivatives, if it is good."""
+        if step.relative_norm < TINY or self.filter.takes(trial.theta, self.phi(trial), length):
+            return self._newton.completed(trial)
+        if length == step.longest and self._contracts(state, step, trial):
+            return trial
+        if not state.r.size or length < LEAST_SHARE * step.longest:
+            return None
         merit = self._merit
-        if merit.eta_weight and (rise := merit.eta_slope(state, step, self._newton.system)) > 0:
-            merit.eta_weight = min(merit.eta_weight, -ETA_SHARE * slope / rise)
-        found = self._backtrack(
-            partial(self._newton.along, step), slope, step.longest / 2**FIRST_TRIALS
+        if self._bar is None:
+            self._bar = self._choose_weights(state, step), merit.value(state)
+        bar = self._bar[1] + ROUNDING * abs(self._bar[1]) + ARMIJO * length * self._bar[0]
+        if trial.theta > self.filter.largest_theta or merit.without_eta(trial) > bar:
+            return None
+        taken = self._newton.completed(trial)
+        if taken is None or merit.value(taken) > bar:
+            return None
+        self.filter.add(state.theta, self.phi(state))
+        return taken
+
+    def _contracts(self, state: State, step: Step, trial: State) -> bool:
+        """§4.5: a whole Newton step that halves the least error so far needs no merit function.
+
+        Near a solution the changes of φ are rounding, and this is the only test left.
+        """
+        if step.shift or trial.dual is None:
+            return False
+        if not state.r.size and self.phi(trial) - self.phi(state) > NOISE * abs(state.f):
+            return False
+        self._least_error = min(self._least_error, state.error(self.mu))
+        return trial.error(self.mu) <= CONTRACTION * self._least_error and trial.inf_pr <= max(
+            self.mu, state.inf_pr
         )
-        return found and Accepted(found.state, found.length, found.trials + FIRST_TRIALS)
+
+    def _corrected(self, state: State, step: Step, trial: State) -> Accepted[State] | None:
+        """Second-order corrections, for as long as they lower the violation."""
+        newton, rows, length, last = self._newton, state.r, step.longest, math.inf
+        for trials in range(2, MOST_CORRECTIONS + 2):
+            if trial.theta > 0.99 * last:
+                break
+            last, rows = trial.theta, length * rows + trial.r
+            better = newton.resolve(self.mu, rows)
+            if better is None or (moved := newton.trial(better, better.longest)) is None:
+                break
+            trial, length = moved, better.longest
+            if (taken := self._taken(state, step, trial, step.longest)) is not None:
+                return Accepted(taken, step.longest, trials)
+        return None
+
+    def _on_merit_alone(self, state: State, step: Step) -> Accepted[State] | None:
+        """LSA_1."""
+        newton, merit = self._newton, self._merit
+        slope = self._choose_weights(state, step)
+        if merit.eta_weight and (rise := merit.eta_slope(state, step, newton.system)) > 0:
+            merit.eta_weight = min(merit.eta_weight, -ETA_SHARE * slope / rise)
+        return backtrack(
+            lambda length: newton.along(step, length),
+            merit.value,
+            merit.value(state),
+            lambda length: -length * slope,
+            step.longest,
+            (lambda trial: newton.corrected(self.mu, step, trial)) if state.r.size else None,
+        )
 
     def _choose_weights(self, state: State, step: Step) -> float:
         """Set ε and ρ so that the step descends on L_G; return its slope without η."""
@@ -118,16 +163,16 @@ class BarrierSearch:
         if not state.r.size:
             return min(0.0, lagrangian)
         curvature = max(0.0, dot(step.dlam, state.r - step.row_change) - lagrangian)
-        weight = max(merit.penalty_weight, self._least_penalty)
+        weight = max(merit.penalty_weight, LEAST_PENALTY)
         if penalty < 0:
             enough = 2 * max(0.0, lagrangian + 0.5 * curvature) / -penalty
             if weight < 0.5 * enough:
                 weight = enough
             elif weight > 4 * enough:
-                weight = math.sqrt(weight * max(enough, SMALLEST_PENALTY))
+                weight = max(LEAST_PENALTY, math.sqrt(weight * enough))
         slope = min(0.0, lagrangian + weight * penalty)
         change = merit.projected_change(state, step)
-        eta = max(merit.terms(state)[2], dot(change, change))
+        eta = max(merit.eta(state), dot(change, change))
         merit.penalty_weight = weight
         merit.eta_weight = min(1.0, ETA_SHARE * -slope / (2 * eta)) if eta else 0.0
         return slope

@@ -7,20 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from meritlag.kkt import NewtonSystem
-from meritlag.linalg.arrays import norm_inf, smallest
+from meritlag.linalg.arrays import Vector, norm_inf, smallest
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.interior import State
 from meritlag.model.move import Move
-from meritlag.model.scaled import Point
 from meritlag.result import SecondOrder
 from meritlag.run.progress import Run
-from meritlag.steps.active_newton import MOST_ROUNDS, ActiveNewton, ActiveSet, Direction
+from meritlag.steps.active_newton import MOST_ROUNDS, ActiveNewton, Direction
+from meritlag.steps.curvature import classify, classify_after
 from meritlag.steps.line_search import CONTRACTION
 
 # The KKT error at the first try, and its share that the next try waits for.
 FIRST_TRY, RETRY = 1e-2, 1e-2
 # A limit is clear when its multiplier and its gap are this many powers of ten apart.
 CLEAR_DECADES = 1.0
+# After a step that cut the mean gap·z to this share, it is clear which of the two vanishes.
+SHARP = 0.1
 MOST_STEPS, EARLY_ROUNDS = 4, 3
 # A step that needs a larger δ is not near a minimum.
 LARGEST_SHIFT = 1e-6
@@ -33,59 +35,65 @@ class Finish:
 
     def __init__(self, run: Run, system: NewtonSystem):
         self.run, self._system = run, system
-        self._next_try = FIRST_TRY
+        self._next_try = 0.0 if run.mu_target else FIRST_TRY
 
     @cached_property
     def _newton(self) -> ActiveNewton:
         return ActiveNewton(self.run.model, self._system, self.run.options.tol)
 
-    def early(self, state: State, shift: float) -> bool:
+    def early(self, state: State, before: State, error: float, shift: float) -> bool:
         """Try to skip the last barrier steps, once each limit is clearly active or clearly not."""
-        error = state.errors().worst(0.0)
+        if state.f == before.f and state is not before and self._without_objective(state):
+            return True
         if error > self._next_try or not state.z.size or shift > LARGEST_SHIFT:
             return False
         if smallest(abs(np.log10(state.z / state.gap))) < CLEAR_DECADES:
             return False
         self._next_try = error * RETRY
-        return self._try(state, EARLY_ROUNDS)
+        return self._try(state, self._active_set(state, None), EARLY_ROUNDS)
 
-    def at_last(self, state: State) -> bool:
+    def at_last(self, state: State, before: State | None) -> bool:
         """Try harder, because the barrier phase has ended."""
-        worthwhile = state.z.size or (state.lam.size and state.errors().worst(0.0) > POLISHED)
-        return bool(worthwhile) and self._try(state, MOST_ROUNDS)
+        worthwhile = state.z.size or (state.lam.size and state.error(0.0) > POLISHED)
+        if self.run.mu_target or not worthwhile:
+            return False
+        return self._try(state, self._active_set(state, before), MOST_ROUNDS)
 
-    def without_objective(self, before: Point, state: State) -> bool:
+    def settle(self, state: State) -> None:
+        """Keep the barrier's point, with inactive multipliers of 0 if it can do without them."""
+        run, y = self.run, state.multipliers()
+        if run.mu_target:
+            return
+        if state.z.size:
+            run.clear_inactive_multipliers()
+        if run.options.second_order:
+            run.second_order = classify(self._newton, PrimalDual(run.model, state.point, y))
+
+    def _without_objective(self, state: State) -> bool:
         """Where f is flat, any feasible point is a KKT point, with multipliers of 0."""
         run = self.run
-        flat = state.point.f == before.f and state.point is not before
-        if not flat or norm_inf(state.point.gradient) or not run.is_near(state.errors().inf_pr):
+        if run.mu_target or norm_inf(state.point.gradient) or not run.is_near(state.inf_pr):
             return False
         plain = PrimalDual(run.model, state.point, np.zeros(state.w.size))
-        if not run.residuals(plain).solved(run.options):
+        if not run.is_solved(plain):
             return False
         if run.options.second_order:
-            run.second_order = self._newton.second_order(plain)
+            run.second_order = classify(self._newton, plain)
         if run.second_order is SecondOrder.VIOLATED:
             return False
         run.current = plain
         return True
 
-    def settle(self, state: State) -> None:
-        """Keep the barrier's point, with inactive multipliers of 0 if it can do without them."""
-        run, y = self.run, state.multipliers()
-        if state.z.size:
-            run.clear_inactive_multipliers()
-        if run.options.second_order:
-            run.second_order = self._newton.second_order(PrimalDual(run.model, state.point, y))
+    def _active_set(self, state: State, before: State | None) -> Vector:
+        """Take a limit as active if its gap falls faster than its z (Tapia), or else is smaller."""
+        interior, ratio = state.interior, state.z / state.gap
+        if before is not None and state.mean_product < SHARP * before.mean_product:
+            ratio *= before.gap / before.z
+        lean = interior.spread(interior.sign * ratio * (ratio > 1))
+        return 1 - interior.moves - np.sign(lean)
 
-    def _active_set(self, state: State) -> ActiveSet:
-        """Take a limit as active when its multiplier exceeds its gap."""
-        interior, equality = state.interior, self._newton.equality
-        lean = interior.spread(interior.sign * state.z / state.gap)
-        return ActiveSet((lean > 1) | equality, (lean < -1) | equality)
-
-    def _try(self, state: State, rounds: int) -> bool:
-        run, newton, active = self.run, self._newton, self._active_set(state)
+    def _try(self, state: State, active: Vector, rounds: int) -> bool:
+        run, newton = self.run, self._newton
         current = PrimalDual(run.model, state.point, state.multipliers())
         taken: list[tuple[PrimalDual, Move]] = []
         direction: Direction | None = None
@@ -99,27 +107,28 @@ class Finish:
                 return False
             current, active = trial, direction.active
             d_norm = norm_inf(direction.x - before.point.x)
-            taken.append((current, Move(d_norm, max(direction.shift, 0.0), 1.0, 1.0, 1)))
-            if run.is_near(current.error) and run.residuals(current).solved(run.options):
+            taken.append((current, Move(d_norm, direction.shift, 1.0, 1.0, 1)))
+            if run.is_near(current.error) and run.is_solved(current):
                 break
         else:
             return False
-        current = self._polished(current, direction)
+        further = newton.again(current, direction)
+        path = further and [before.point.x, current.point.x, further.x]
+        current = self._polished(current, further)
         taken[-1] = current, taken[-1][1]
         if run.options.second_order:
-            run.second_order = newton.second_order_after(current, direction)
+            run.second_order = classify_after(newton, current, further, path or [])
             if run.second_order is SecondOrder.VIOLATED:
                 return False
         for iterate, move in taken:
             run.record("active set", iterate, iterate.inf_pr, iterate.inf_du, 0.0, move)
         return True
 
-    def _polished(self, solution: PrimalDual, last: Direction) -> PrimalDual:
+    def _polished(self, solution: PrimalDual, further: Direction | None) -> PrimalDual:
         """Correct the last step for κ, δ and curvature, with its own factors."""
-        run, newton = self.run, self._newton
-        if solution.error <= POLISHED or (direction := newton.again(solution, last)) is None:
+        if solution.error <= POLISHED or further is None:
             return solution
-        better = newton.unit_step(direction)
+        better = self._newton.unit_step(further)
         if better is None or better.error > CONTRACTION * solution.error:
             return solution
-        return better if run.residuals(better).solved(run.options) else solution
+        return better if self.run.is_solved(better) else solution

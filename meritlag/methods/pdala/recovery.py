@@ -2,93 +2,124 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from meritlag.linalg.arrays import norm_inf
-from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.model.interior import State
+from meritlag.linalg.arrays import largest
+from meritlag.methods.pdala.barrier import BarrierPhase
+from meritlag.methods.pdala.elastic import PRICE, ElasticModel, ElasticSystem
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State, longest_step
 from meritlag.result import Status
 from meritlag.run.progress import Run
-from meritlag.steps.augmented_step import augmented_step, is_centred
-from meritlag.steps.interior_newton import InteriorNewton
+from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
 from meritlag.steps.violation import lower_violation
 
-# The share of the violation on entry at which the barrier phase takes over again.
-AIM = 0.1
-# μ rises to this share of the violation: a far point with a tiny μ crawls along its limits.
-MU_SHARE, LARGEST_MU = 1e-2, 0.1
-FIRST_KAPPA = 0.1
+# The share of the violation on entry at which the barrier phase takes over again: after a failed
+# search, and after a crawl.
+AIM, FIRM_AIM = 0.9, 0.1
+# The elastic problem is solved at this error, relative to the violation, or at the last μ.
+SOLVED, LAST_MU = 1e-4, 1e-9
+# If that leaves this share of the violation, its squares are minimised, to the firmer aim.
+TRAPPED = 0.5
+# A lone row that holds to this share stands for a bound, and stays hard.
+HOLDS = 1e-12
+# How often a failed search may set p and q anew.
+MOST_RESETS = 3
 # Larger multipliers come from a nearly singular linearisation, and are dropped.
 TRUSTED_MULTIPLIER = 1e3
-# The objective is dropped after this many cuts of κ, or one that leaves this share of ‖r‖.
-MOST_CUTS, STALLED = 4, 0.95
-MOST_STEPS = 50
-# Relative to the start of the attempt.
-FAR = 1e6
 
 
 class Recovery:
-    """On success, `state` and `mu` are where the barrier phase goes on."""
+    """The barrier phase on the elastic problem. `state` is its point, in the outer problem."""
 
-    def __init__(self, run: Run, newton: InteriorNewton, state: State, mu: float):
-        self.run, self.newton, self.state = run, newton, state
-        self._entry = state.errors().inf_pr
-        self.mu = max(mu, min(LARGEST_MU, MU_SHARE * self._entry))
+    def __init__(self, run: Run, outer: BarrierPhase):
+        self.run, self._outer, self.state = run, outer, outer.state
+        model, state, n = run.model, outer.state, run.model.n
+        hard = np.zeros(model.m, dtype=bool)
+        hard[model.reduction.lone_rows] = True
+        hard &= (state.interior.inequality > 0) & (abs(state.r) <= HOLDS * (1 + abs(state.point.g)))
+        self._elastic = elastic = ElasticModel(model, state.point.x, (~hard).nonzero()[0])
+        self._interior = interior = Interior(elastic)
+        self._shared = (interior.index < n) | (interior.index >= elastic.n)
+        """Which of its sides are the outer problem's."""
+        interior.limit[self._shared] = state.interior.limit
+        system: Any = ElasticSystem(elastic, outer.newton.system)
+        self._newton = InteriorNewton(interior, system)
 
-    def solve(self, origin: State) -> Status | None:
-        """Return None once the violation is a tenth of what it was, or else the reason."""
-        start = self.state
-        if self._with_objective():
-            return None
-        state, far = self.state, FAR * max(1.0, norm_inf(origin.point.x))
-        if state.errors().inf_pr > self._entry or norm_inf(state.point.x) > far:
-            state = start
-        if norm_inf(state.point.x) > far and origin.errors().inf_pr > 0:
-            state = origin  # an unbounded objective has dragged x to where rounding hides the rows
-        aim = AIM * min(self._entry, state.errors().inf_pr if state is origin else np.inf)
-        end = lower_violation(self.run, self.newton, state, aim)
-        if isinstance(end, Status):
-            return end
-        self.state = end.with_duals(0 * end.lam, np.minimum(self.mu / end.gap, TRUSTED_MULTIPLIER))
-        return None
+    def solve(self) -> State | Status:
+        """Return where the barrier phase can go on, or the reason why it cannot."""
+        outer, entry = self._outer, self.state.theta
+        outer.search.filter.add(entry, outer.search.phi(self.state))
+        aim = FIRM_AIM if outer.is_crawling() else AIM
+        if outer.cautious or not self._reaches(aim * entry):
+            outer.search.restart(outer.mu)
+            if self.state.theta > TRAPPED * entry:
+                aim = FIRM_AIM * self.state.inf_pr
+                end = lower_violation(self.run, outer.newton, self.state, aim)
+                outer.newton.forget_shifts()
+                if isinstance(end, Status):
+                    return end
+                self.state = end
+        return self._resumed()
 
-    def _with_objective(self) -> bool:
-        """The method of multipliers, which keeps the way back to the optimum short."""
-        state, entry = self.state, self._entry
-        if norm_inf(state.lam) > TRUSTED_MULTIPLIER:
-            z = np.minimum(state.z, np.maximum(TRUSTED_MULTIPLIER, self.mu / state.gap))
-            self.state = state.with_duals(0 * state.lam, z)
-        merit = AugmentedLagrangian(self.mu, min(FIRST_KAPPA, entry), self.state.lam)
-        self.newton.forget_shifts()
-        last, cuts = entry, 0
-        while cuts < MOST_CUTS:
-            violation = self._minimize(merit)
-            if violation <= AIM * entry:
-                self.mu = merit.mu
-                return True
-            if self.run.diverged(self.state):
-                break
-            if violation <= 0.5 * last:
-                merit.estimate = self.state.lam
-            elif cuts and violation > STALLED * last:
-                break
-            else:
-                merit.kappa, merit.mu, cuts = merit.kappa / 10, merit.mu / 5, cuts + 1
-            last = violation
-        return False
-
-    def _minimize(self, merit: AugmentedLagrangian) -> float:
-        """Solve one subproblem, or stop early at the aim; return the violation."""
-        run = self.run
-        for _ in range(MOST_STEPS):
+    def _reaches(self, aim: float) -> bool:
+        run, search, resets = self.run, self._outer.search, 0
+        phase = self._phase(max(self._outer.mu, self.state.inf_pr))
+        while True:
             run.check_limits()
-            if (outcome := augmented_step(self.newton, merit, self.state)) is None:
-                break
-            self.state, move = outcome
-            errors = self.state.errors()
-            run.record("recovery", self.state, errors.inf_pr, errors.inf_du, merit.mu, move)
-            if errors.inf_pr <= AIM * self._entry or run.diverged(self.state):
-                break
-            if is_centred(merit, self.state):
-                break
-        return self.state.errors().inf_pr
+            mu = phase.mu
+            if (move := phase.advance()) is None:
+                resets += 1
+                if resets > MOST_RESETS or phase.state.inf_pr <= HOLDS * self.state.inf_pr:
+                    return False
+                phase = self._phase(phase.mu)
+                continue
+            inner = phase.state
+            self.state = state = self._outer_state(inner)
+            run.record("recovery", state, state.inf_pr, inner.inf_du, phase.mu, move)
+            if state.theta <= aim and search.filter.admits(state.theta, search.phi(state)):
+                return True
+            centred = inner.error(phase.mu) <= SUBPROBLEM_TOLERANCE * phase.mu
+            if inner.error(0.0) <= SOLVED * min(1.0, state.inf_pr) or run.diverged(state.point):
+                return False
+            if centred and phase.mu <= phase.least_mu:
+                return False
+            if phase.mu != mu:
+                self._elastic.hold(math.sqrt(phase.mu))
+                point = self._elastic.around(state.point, inner.point.x)
+                phase.state = State(self._interior, point, inner.w, inner.lam, inner.z)
+
+    def _phase(self, mu: float) -> BarrierPhase:
+        """Start at `state`, with the p and q that are best for its x: (33) of the paper."""
+        elastic, interior, state, n = self._elastic, self._interior, self.state, self.run.model.n
+        elastic.hold(math.sqrt(mu))
+        r = state.r[elastic.soft]
+        spread = PRICE * abs(r) + np.hypot(mu, PRICE * r)
+        large, small = (mu + spread) / (2 * PRICE), (mu + mu * mu / spread) / (2 * PRICE)
+        added = np.concatenate((np.where(r > 0, large, small), np.where(r > 0, small, large)))
+        z = np.empty(interior.count)
+        z[self._shared], z[~self._shared] = np.minimum(state.z, PRICE), mu / added
+        point = elastic.around(state.point, np.concatenate((state.point.x, added)))
+        w = np.concatenate((state.w[:n], added, state.w[n:]))
+        first = State(interior, point, w, 0 * state.lam, z)
+        options = self.run.options
+        if options.line_search != "nonmonotone":
+            options = replace(options, line_search="nonmonotone")
+        return BarrierPhase(self._newton, first, mu, min(LAST_MU, 1e-3 * mu), options)
+
+    def _outer_state(self, inner: State) -> State:
+        w = np.concatenate((inner.w[: self.run.model.n], inner.w[self._elastic.n :]))
+        z = inner.z[self._shared]
+        return State(self.state.interior, inner.point.inner, w, inner.lam / PRICE, z)
+
+    def _resumed(self) -> State:
+        """Give z the Newton step for the whole way that the recovery has made, and drop λ."""
+        before, state = self._outer.state, self.state
+        dz = (self._outer.mu - before.z * state.gap) / before.gap
+        z = before.z + longest_step(dz / before.z, LEAST_FRACTION) * dz
+        return state.with_duals(
+            0 * state.lam, np.ones(z.size) if largest(z) > TRUSTED_MULTIPLIER else z
+        )

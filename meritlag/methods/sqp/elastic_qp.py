@@ -18,7 +18,7 @@ from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.scaled import Model
-from meritlag.steps.active_newton import ActiveSet, Direction
+from meritlag.steps.active_newton import Direction
 
 MOST_STEPS = 60
 FRACTION = 0.995
@@ -77,7 +77,7 @@ class ElasticQp:
         tight = (self._primal / self._dual < before)[: self._sides]
         model, n = self._model, self._model.n
         lean, equality = self._spread(self._sign * tight), model.lower == model.upper
-        active = ActiveSet((lean > 0) | equality, (lean < 0) | equality)
+        active = np.where(equality, 1.0, -np.sign(lean))
         x = clip(state.point.x + self._d, model.lower[:n], model.upper[:n])
         return Direction(x, self._multipliers(), shift, active, False)
 

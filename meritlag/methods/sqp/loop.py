@@ -65,7 +65,7 @@ class SqpSolve:
                 return status
             if is_unbounded(run, state.point):
                 return Status.UNBOUNDED
-            if run.diverged(state) or failures > MOST_FAILURES:
+            if run.diverged(state.point) or failures > MOST_FAILURES:
                 return Status.STALLED
             run.check_limits()
             if (step := subproblem.solve(state)) is None:
@@ -99,12 +99,12 @@ class SqpSolve:
         """Follow a ray while it keeps the rows and f falls in proportion."""
         run, state = self.run, self.state
         along, slope = path(run.model, state, step), dot(state.point.gradient, step.d)
-        while slope < 0 and not run.diverged(found.state):
+        while slope < 0 and not run.diverged(found.state.point):
             length = 100 * found.length
             trial = along(length)
             if trial is None or trial.point.f > state.point.f + 0.5 * length * slope:
                 break
-            if run.residuals(trial).relative_violation > run.options.acceptable_tol:
+            if run.residuals(trial).own_violation > run.options.acceptable_tol:
                 break
             found = Accepted(trial, length, found.trials + 1)
         return found

@@ -12,7 +12,7 @@ from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
 from meritlag.methods.sqp.elastic_qp import ElasticQp
 from meritlag.model.scaled import Model, Point
-from meritlag.steps.active_newton import ActiveNewton, ActiveSet, Direction
+from meritlag.steps.active_newton import ActiveNewton, Direction
 
 # ν starts at this multiple of the objective's gradient.
 FIRST_NU, LARGEST_NU = 1e2, 1e10
@@ -30,6 +30,10 @@ class Damped:
     def __init__(self, system: NewtonSystem, n: int):
         self._system, self._n, self.damping = system, n, 0.0
         self.exact, self.knows_inertia = system.exact, system.knows_inertia
+
+    @property
+    def singular(self) -> bool:
+        return self._system.singular
 
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         """The owner linearises the inner system."""
@@ -57,7 +61,7 @@ class Damped:
 class QpStep(NamedTuple):
     d: Vector
     y: Vector
-    active: ActiveSet
+    active: Vector
     shift: float
     curvature: float
     """d'(H + δI)d."""
@@ -127,14 +131,12 @@ class Subproblem:
         polished = None if step.elastic else self._on_active_set(state, step.active, POLISH_ROUNDS)
         return polished if polished is not None and self._descends(state, polished) else step
 
-    def _on_active_set(self, state: PrimalDual, active: ActiveSet, rounds: int) -> QpStep | None:
+    def _on_active_set(self, state: PrimalDual, active: Vector, rounds: int) -> QpStep | None:
         """Return the QP's solution if a few changes of the active set lead to it."""
         direction = self._newton.direction(state, active, rounds)
         if direction is None or not direction.consistent:
             return None
-        y, held = direction.y, direction.active  # what has the wrong sign is rounding
-        y = np.where(np.where(y > 0, held.at_upper, held.at_lower), y, 0.0)
-        step = self._measured(state, direction._replace(y=y))
+        step = self._measured(state, direction)
         # The matrix is regularised, so it has a solution for inconsistent rows too.
         missed = step.violation - step.gain > max(0.5 * step.violation, NEGLIGIBLE_MISS)
         return None if step.elastic or missed else step

@@ -55,6 +55,7 @@ def test_a_start_at_the_solution_needs_no_iteration(folder, sense):
     records[at : at + 3] = pairs("x", of={0: 0.28, 1: 0.96})
     records += pairs("d", of={0: -sense * 19 / 6}) + suffix("ipopt_zU_in", 0, {0: -sense * 11 / 3})
     data, options = nl([*scaled(), *records], 2, 1), "max_iter=0 nlp_scaling_method=user-scaling"
+    options += " mu_init=0.1"  # or else the start is recognised without its multipliers
     check_disc(run(folder, data, options, "warm_start_init_point=yes"), sense)
     assert run(folder, data, options, "warm_start_init_point=no").solve_code == 400
 

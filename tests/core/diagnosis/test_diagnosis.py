@@ -196,7 +196,7 @@ def test_limit_names_dependent_rows():
 
 def test_limit_names_bad_scaling():
     rows = [(1, 1e9 * A + B, 1), (1, B + C, 1), (1, 1e-9 * D**3, 1)]
-    result = solve(rows, x0=3, options={"max_iter": 1})
+    result = solve(rows, x0=3, options={"max_iter": 0})
     assert named(line_with(result, "Bad scaling")) == {"g[0]", "x[0]", "g[2]"}
 
 

@@ -97,7 +97,8 @@ def system_of(monkeypatch):
             return meritlag.Status.USER_STOP
 
         monkeypatch.setitem(METHODS, "pdala", intercept)
-        meritlag.Solver(problem, {"hessian": hessian, "print_level": 0}).solve(**inputs)
+        options = {"hessian": hessian, "print_level": 0, "auto_scale": False}
+        meritlag.Solver(problem, options).solve(**inputs)
         return made
 
     return build

@@ -41,9 +41,9 @@ def test_kinds_of_problem(nlp, inputs, expected):
     assert result.x == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_gradient_that_rounding_keeps_from_vanishing_is_acceptable():
+def test_a_gradient_that_rounding_keeps_from_vanishing_counts_as_zero():
     result = solve({"x": A, "f": 1e10 * (A**2 - 2) ** 2}, {"x0": 3})
-    assert result.status is Status.ACCEPTABLE
+    assert result.status is Status.SOLVED
     assert result.x == pytest.approx([np.sqrt(2)], rel=1e-15)
 
 
@@ -80,9 +80,9 @@ def test_a_feasible_problem_is_not_called_infeasible_where_the_violation_is_leve
 def test_other_strategies_are_tried_within_the_limits_before_the_verdict(capsys):
     nlp, inputs = {"x": X, "f": A, "g": ca.sumsqr(X)}, {"x0": 1.0, "ubg": -1}
     whole = solve(nlp, inputs, print_level=5)
-    assert capsys.readouterr().out.count("Starting again") == 2
+    assert capsys.readouterr().out.count("Starting again") == 1
     cut_short = solve(nlp, inputs, max_iter=whole.iterations - 3)
-    assert (whole.status, cut_short.status) == (Status.INFEASIBLE, Status.INFEASIBLE)
+    assert (whole.status, cut_short.status) == (Status.INFEASIBLE, Status.ITERATION_LIMIT)
     assert cut_short.iterations == whole.iterations - 3
 
 

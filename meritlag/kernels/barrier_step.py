@@ -1,0 +1,218 @@
+"""The vector work of a Newton step on the barrier subproblem, with the slacks and z eliminated."""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import fabs
+from cython.cimports.meritlag.kernels.buffers import (
+    as_doubles,
+    checked_indices,
+    integers,
+    length,
+    new_doubles,
+    readable,
+    release_gil,
+    resume_gil,
+    writable,
+)
+
+
+@cython.cclass
+class Condensed:
+    """Binds an interior's sides. κ is a number or a vector throughout."""
+
+    _arrays: tuple
+    _index: cython.p_int
+    _sign: cython.p_double
+    _moves: cython.p_double
+    _lower: cython.p_double
+    _upper: cython.p_double
+    _n: cython.Py_ssize_t
+    _size: cython.Py_ssize_t
+    _count: cython.Py_ssize_t
+
+    def __cinit__(self, interior: Any) -> None:
+        self._n, self._size = interior.n, interior.size
+        if not 0 <= self._n <= self._size:
+            raise ValueError("An interior needs between 0 and `size` variables.")
+        index = checked_indices(interior.index, self._size)
+        self._arrays = index, interior.sign, interior.moves, interior.lower, interior.upper
+        self._count = length(index)
+        self._index, self._sign = integers(index, 0), readable(self._arrays[1], self._count)
+        self._moves = readable(self._arrays[2], self._size)
+        self._lower = readable(self._arrays[3], self._size)
+        self._upper = readable(self._arrays[4], self._size)
+
+    def __init__(self, interior: Any):
+        """The work is in `__cinit__`, which runs exactly once."""
+
+    def diagonal(
+        self, state: Any, kappa: Any, shift: cython.double, large: cython.double
+    ) -> tuple[Any, Any]:
+        """Return the KKT matrix's diagonal, and the stiffness Σ + δ/max(1, |w|/large)²."""
+        n, size, count = self._n, self._size, self._count
+        out, stiff = new_doubles(size), new_doubles(size)
+        diagonal, stiffness, w = writable(out, size), writable(stiff, size), readable(state.w, size)
+        z, gap = readable(state.z, count), readable(state.gap, count)
+        each: cython.Py_ssize_t = not isinstance(kappa, float)
+        common: cython.double = 0.0 if each else kappa
+        yields = readable(kappa, size - n) if each else cython.address(common)
+        for j in range(size):
+            unit = max(1.0, fabs(w[j]) / large) if shift else 1.0
+            stiffness[j] = 1 - self._moves[j] + (shift / (unit * unit) if shift else 0.0)
+        for k in range(count):
+            stiffness[self._index[k]] += z[k] / gap[k]
+        for j in range(n):
+            diagonal[j] = stiffness[j]
+        for j in range(n, size):
+            diagonal[j] = -yields[each * (j - n)] - self._moves[j] / stiffness[j]
+        return out, stiff
+
+    def right_side(self, state: Any, mu: cython.double, rows: Any, stiff: Any) -> tuple[Any, Any]:
+        """Return the condensed right side, and the gradient of φ + λ'r by w."""
+        n, size, count = self._n, self._size, self._count
+        out, slope, rows = new_doubles(size), new_doubles(size), as_doubles(rows)
+        rhs, gradient = writable(out, size), writable(slope, size)
+        pull, gap = readable(state.pull, size), readable(state.gap, count)
+        damping = readable(state.interior.damping, count)
+        r, stiffness = readable(rows, size - n), readable(stiff, size)
+        for j in range(size):
+            gradient[j] = pull[j]
+        for k in range(count if mu else 0):
+            gradient[self._index[k]] -= self._sign[k] * (mu / gap[k] - mu * damping[k])
+        for j in range(n):
+            rhs[j] = -gradient[j]
+        for j in range(n, size):
+            rhs[j] = -r[j - n] - self._moves[j] * gradient[j] / stiffness[j]
+        return out, slope
+
+    def primal_step(self, solution: Any, slope: Any, stiff: Any) -> Any:
+        """Return dw, given (dx, dλ), the gradient and the stiffness."""
+        n, size = self._n, self._size
+        out, found = new_doubles(size), readable(solution, size)
+        dw, gradient, stiffness = writable(out, size), readable(slope, size), readable(stiff, size)
+        for j in range(n):
+            dw[j] = found[j]
+        for j in range(n, size):
+            dw[j] = self._moves[j] * (found[j] - gradient[j]) / stiffness[j]
+        return out
+
+    def step(
+        self,
+        state: Any,
+        solution: Any,
+        slope: Any,
+        stiff: Any,
+        mu: cython.double,
+        rows: Any,
+        kappa: Any,
+        fraction: cython.double,
+    ) -> tuple[Any, ...]:
+        """Return the first fields of a `Step`, which keeps this fraction of each gap and z."""
+        n, size, count, m = self._n, self._size, self._count, self._size - self._n
+        primal, rows = self.primal_step(solution, slope, stiff), as_doubles(rows)
+        dual, bounds, change = new_doubles(m), new_doubles(count), new_doubles(m)
+        dw, dlam, dz = readable(primal, size), writable(dual, m), writable(bounds, count)
+        row_change, found, r = writable(change, m), readable(solution, size), readable(rows, m)
+        w, lam, gradient = readable(state.w, size), readable(state.lam, m), readable(slope, size)
+        z, gap = readable(state.z, count), readable(state.gap, count)
+        each: cython.Py_ssize_t = not isinstance(kappa, float)
+        common: cython.double = 0.0 if each else kappa
+        yields = readable(kappa, m) if each else cython.address(common)
+        narrowing, fall, phi_slope, norm, relative = fraction, fraction, 0.0, 0.0, 0.0
+        for k in range(count):
+            widening = dw[self._index[k]] * self._sign[k] / gap[k]
+            dz[k] = mu / gap[k] - z[k] - z[k] * widening
+            narrowing, fall = max(narrowing, -widening), max(fall, -dz[k] / z[k])
+        for k in range(count if fall != narrowing else 0):
+            dz[k] *= narrowing / fall
+        for j in range(size):
+            phi_slope += gradient[j] * dw[j]
+            norm, relative = max(norm, fabs(dw[j])), max(relative, fabs(dw[j]) / (1 + fabs(w[j])))
+        for i in range(m):
+            dlam[i] = found[n + i]
+            row_change[i] = yields[each * i] * dlam[i] - r[i]
+            phi_slope -= lam[i] * row_change[i]
+        longest, dual_length = fraction / narrowing, fraction / fall
+        return primal, dual, bounds, longest, dual_length, change, phi_slope, norm, relative
+
+    def moved(
+        self, state: Any, step: Any, along: cython.double, z_along: cython.double
+    ) -> tuple[Any, Any, Any, Any]:
+        """Return w, λ and z along the step, and the nearest x within its bounds."""
+        n, size, count, m = self._n, self._size, self._count, self._size - self._n
+        out = new_doubles(size), new_doubles(m), new_doubles(count), new_doubles(n)
+        w = writable(out[0], size)
+        _add(size, readable(state.w, size), along, readable(step.dw, size), w)
+        _add(m, readable(state.lam, m), along, readable(step.dlam, m), writable(out[1], m))
+        z, dz = readable(state.z, count), readable(step.dz, count)
+        _add(count, z, z_along, dz, writable(out[2], count))
+        x = writable(out[3], n)
+        for j in range(n):
+            x[j] = min(max(w[j], self._lower[j]), self._upper[j])
+        return out
+
+    def qualities(
+        self, state: Any, affine: Any, centred: Any, shares: Any, least_fraction: cython.double
+    ) -> Any:
+        """Return the linearised `squares` after the longest step for μ = share·mean(gap·z).
+
+        `affine` and `centred` are dw for the shares 0 and 1.
+        """
+        size, count, tries = self._size, self._count, length(shares)
+        out, work = new_doubles(tries), new_doubles(4 * count)
+        quality, share = writable(out, tries), readable(shares, tries)
+        first = writable(work, 4 * count)
+        more, products, central = first + count, first + 2 * count, first + 3 * count
+        dw0, dw1 = readable(affine, size), readable(centred, size)
+        z, gap = readable(state.z, count), readable(state.gap, count)
+        mean: cython.double = state.mean_product
+        primal: cython.double = state.linear_squares[0]
+        dual: cython.double = state.linear_squares[1]
+        held = release_gil(count * tries)
+        for k in range(count):
+            j, per_gap = self._index[k], self._sign[k] / gap[k]
+            first[k], more[k] = dw0[j] * per_gap, (dw1[j] - dw0[j]) * per_gap
+            products[k] = gap[k] * z[k]
+            central[k] = mean / products[k]
+        for t in range(tries):
+            sigma = share[t]
+            fraction = max(least_fraction, 1 - sigma * mean)
+            narrowing, fall, squares = fraction, fraction, 0.0
+            for k in range(count):
+                widening = first[k] + sigma * more[k]
+                narrowing = max(narrowing, -widening)
+                fall = max(fall, 1 + widening - sigma * central[k])
+            a, b = fraction / narrowing, fraction / fall
+            for k in range(count):
+                widening = first[k] + sigma * more[k]
+                rise = sigma * central[k] - 1 - widening
+                product = products[k] * (1 + a * widening) * (1 + b * rise)
+                squares += product * product
+            quality[t] = (1 - a) * (1 - a) * primal + (1 - b) * (1 - b) * dual + squares / count
+        resume_gil(held)
+        return out
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _add(
+    size: cython.Py_ssize_t,
+    v: cython.p_double,
+    times: cython.double,
+    d: cython.p_double,
+    out: cython.p_double,
+) -> cython.void:
+    for k in range(size):
+        out[k] = v[k] + times * d[k]
+
+
+def between(first: Any, second: Any, share: cython.double) -> Any:
+    """Return first + share·(second − first)."""
+    size = length(first)
+    out, a, b = new_doubles(size), readable(first, size), readable(second, size)
+    mixed = writable(out, size)
+    for k in range(size):
+        mixed[k] = a[k] + share * (b[k] - a[k])
+    return out

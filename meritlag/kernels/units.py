@@ -1,0 +1,211 @@
+"""The sweeps of a robust least-squares fit of logarithmic units to a sparse matrix."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, floor, ldexp
+from cython.cimports.libc.string import memcpy
+from cython.cimports.meritlag.kernels.buffers import (
+    integers,
+    readable,
+    release_gil,
+    resume_gil,
+    writable,
+)
+
+from meritlag.kernels.sparse import Pattern
+
+# Each node has three facts of its own: its value and its two limits.
+FACTS = cython.declare(cython.Py_ssize_t, 3)
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _log2(size: cython.double) -> cython.double:
+    """Interpolate linearly between powers of two, which is what the bits of a double do."""
+    bits: cython.longlong = 0
+    memcpy(cython.address(bits), cython.address(size), 8)
+    return bits / 4503599627370496.0 - 1023.0
+
+
+@cython.cclass
+class UnitFit:
+    """The nodes are the variables, the rows and f, each with the logarithm u of its unit.
+
+    A slope a of node i in variable j is the fact u[i] − u[j] = log2|a|.
+    """
+
+    _arrays: tuple
+    _n: cython.Py_ssize_t
+    _nodes: cython.Py_ssize_t
+    _count: cython.Py_ssize_t
+    _heads: cython.p_int
+    _tails: cython.p_int
+    _slopes: cython.p_double
+    _weights: cython.p_double
+    _facts: cython.p_double
+    _trust: cython.p_double
+    _u: cython.p_double
+    _known: cython.p_double
+    _sums: cython.p_double
+    _totals: cython.p_double
+    _own: cython.p_double
+
+    def __cinit__(
+        self, pattern: Any, point: Any, slopes: Any, lower: Any, upper: Any, trust: Any
+    ) -> None:
+        """Take x, f and g from `point`, and the gradient and J from `slopes`.
+
+        `trust` has the weights of a variable's value and bounds, of a row's value and limits, and
+        the share of its terms below which a row's value is no fact. Neither is a lower bound below
+        that share of the upper one, which stands for 0, nor a value within `trust[5]` times it.
+        """
+        if type(pattern) is not Pattern:
+            raise TypeError("Expected a Pattern.")
+        m: cython.Py_ssize_t = pattern.shape[0]
+        n: cython.Py_ssize_t = pattern.shape[1]
+        entries: cython.Py_ssize_t = pattern.count
+        nodes, most = n + m + 1, entries + n
+        self._n, self._nodes = n, nodes
+        self._arrays = np.empty(2 * most, np.intc), np.empty(2 * most), np.zeros(11 * nodes)
+        self._heads = integers(self._arrays[0], 2 * most)
+        self._slopes = writable(self._arrays[1], 2 * most)
+        self._tails, self._weights = self._heads + most, self._slopes + most
+        self._u = writable(self._arrays[2], 11 * nodes)
+        self._known, self._sums = self._u + nodes, self._u + 2 * nodes
+        self._totals, self._own = self._u + 3 * nodes, self._u + 4 * nodes
+        self._facts, self._trust = self._u + 5 * nodes, self._u + 8 * nodes
+
+        rows, columns = integers(pattern.rows, entries), integers(pattern.columns, entries)
+        x, g = readable(point.x, n), readable(point.g, m)
+        f: cython.double = point.f
+        gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
+        low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 6)
+        terms = self._sums
+        for k in range(entries):
+            self._add_slope(n + rows[k], columns[k], fabs(jacobian[k]))
+            terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
+        for j in range(n):
+            self._add_slope(n + m, j, fabs(gradient[j]))
+            terms[n + m] += fabs(gradient[j] * x[j])
+        for i in range(nodes):
+            value, kind = fabs(x[i] if i < n else g[i - n] if i < n + m else f), 2 * (i >= n)
+            nil = i < n and 0 < low[i] < weight[4] * high[i] < INFINITY
+            least = weight[5] * low[i] if nil else weight[4] * terms[i]
+            self._add_fact(FACTS * i, value if value > least else 0.0, weight[kind])
+            if i < n + m:
+                self._add_fact(FACTS * i + 1, 0.0 if nil else fabs(low[i]), weight[kind + 1])
+                self._add_fact(FACTS * i + 2, fabs(high[i]), weight[kind + 1])
+
+    def __init__(self, pattern: Any, point: Any, slopes: Any, lower: Any, upper: Any, trust: Any):
+        """The work is in `__cinit__`, which runs exactly once."""
+
+    @cython.cfunc
+    @cython.inline
+    @cython.final
+    @cython.exceptval(check=False)
+    def _add_slope(
+        self, head: cython.Py_ssize_t, tail: cython.Py_ssize_t, size: cython.double
+    ) -> cython.void:
+        if 0 < size < INFINITY:
+            k = self._count
+            self._heads[k] = cython.cast(cython.int, head)
+            self._tails[k] = cython.cast(cython.int, tail)
+            self._slopes[k], self._weights[k] = _log2(size), 1.0
+            self._count += 1
+
+    @cython.cfunc
+    @cython.inline
+    @cython.final
+    @cython.exceptval(check=False)
+    def _add_fact(
+        self, place: cython.Py_ssize_t, size: cython.double, trust: cython.double
+    ) -> cython.void:
+        if 0 < size < INFINITY:
+            self._facts[place], self._trust[place] = _log2(size), trust
+
+    def start(self, levels: cython.int, passes: cython.int) -> None:
+        """Give each node the mean of its own facts, or else of what its neighbours imply.
+
+        That reaches `levels` steps. Further nodes copy one neighbour, in passes to and fro.
+        """
+        u, known, sums, totals = self._u, self._known, self._sums, self._totals
+        heads, tails, slopes = self._heads, self._tails, self._slopes
+        missing = self._nodes
+        self._weigh_facts(0.0)
+        for i in range(self._nodes):
+            sums[i] = self._own[i]
+        for level in range(levels + 1):
+            for k in range(self._count if level else 0):
+                i, j = heads[k], tails[k]
+                sums[i] += known[j] * (u[j] + slopes[k])
+                sums[j] += known[i] * (u[i] - slopes[k])
+                totals[i] += known[j]
+                totals[j] += known[i]
+            for i in range(self._nodes):
+                if totals[i] and not known[i]:
+                    u[i], known[i], missing = sums[i] / totals[i], 1.0, missing - 1
+            if not missing:
+                return
+        for turn in range(passes):
+            for step in range(self._count):
+                k = self._count - 1 - step if turn % 2 else step
+                i, j = heads[k], tails[k]
+                if known[j] and not known[i]:
+                    u[i], known[i] = u[j] + slopes[k], 1.0
+                elif known[i] and not known[j]:
+                    u[j], known[j] = u[i] - slopes[k], 1.0
+
+    @cython.cfunc
+    @cython.final
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _weigh_facts(self, sharpness: cython.double) -> cython.void:
+        for i in range(self._nodes):
+            own, total = 0.0, 0.0
+            for place in range(FACTS * i, FACTS * (i + 1)):
+                if self._trust[place]:
+                    miss = (self._facts[place] - self._u[i]) * sharpness
+                    weight = self._trust[place] / (1 + miss * miss)
+                    own, total = own + weight * self._facts[place], total + weight
+            self._own[i], self._totals[i] = own, total
+
+    def relax(self, sharpness: cython.double, sweeps: cython.int) -> None:
+        """Weigh each fact by 1/(1 + (miss·sharpness)²), then set rows and variables to means."""
+        u, sums, totals, n = self._u, self._sums, self._totals, self._n
+        heads, tails, slopes, weights = self._heads, self._tails, self._slopes, self._weights
+        state = release_gil(self._count)
+        self._weigh_facts(sharpness)
+        for k in range(self._count):
+            miss = (u[heads[k]] - u[tails[k]] - slopes[k]) * sharpness
+            weights[k] = 1 / (1 + miss * miss)
+            totals[heads[k]] += weights[k]
+            totals[tails[k]] += weights[k]
+        for _ in range(sweeps):
+            memcpy(sums, self._own, self._nodes * cython.sizeof(cython.double))
+            for k in range(self._count):
+                sums[heads[k]] += weights[k] * (u[tails[k]] + slopes[k])
+            for i in range(n, self._nodes):
+                u[i] = sums[i] / totals[i] if totals[i] else 0.0
+            for k in range(self._count):
+                sums[tails[k]] += weights[k] * (u[heads[k]] - slopes[k])
+            for i in range(n):
+                u[i] = sums[i] / totals[i] if totals[i] else 0.0
+        resume_gil(state)
+
+    def units(self, widest: cython.double) -> Any:
+        """Return powers of two, with exponents up to `widest`. A row takes its largest term's."""
+        out = np.empty(self._nodes)
+        units, u = writable(out, self._nodes), self._u
+        for i in range(self._nodes):
+            units[i] = -INFINITY
+        for k in range(self._count):
+            units[self._heads[k]] = max(units[self._heads[k]], u[self._tails[k]] + self._slopes[k])
+        for i in range(self._nodes):
+            exponent = floor(0.5 + (units[i] if units[i] > -INFINITY else u[i]))
+            exponent = exponent if exponent < widest else widest
+            units[i] = ldexp(1.0, cython.cast(cython.int, max(exponent, -widest)))
+        return out

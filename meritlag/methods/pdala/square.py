@@ -1,0 +1,181 @@
+"""Newton's method for as many equalities as variables, from the start as given.
+
+A step is halved until the next correction, from the same factors, is shorter: the natural
+monotonicity test of Deuflhard, "Newton Methods for Nonlinear Problems", §3.3. It is the same in
+any units of the rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from meritlag.kernels.active_step import kept_within, weighted_squares
+from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.merit.lg import PrimalDual
+from meritlag.methods.pdala.on_bounds import least_squares_within_bounds
+from meritlag.model.move import Move
+from meritlag.model.scaled import Model, Point
+from meritlag.result import SecondOrder, Status
+from meritlag.run.progress import Run
+from meritlag.steps.active_newton import PIN
+from meritlag.steps.line_search import CONTRACTION
+
+MOST_STEPS, MOST_TRIALS = 50, 13
+# A variable whose step crosses a bound keeps this share of its gap, or less if it barely crosses.
+KEPT_GAP = 1e-2
+# A step is poor if it is this short, or leaves this share of its squared length to the next one.
+# Where J is singular, a much smaller share is poor.
+SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.1
+# So many poor steps in a row end a try: with the test, and with whole steps.
+PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
+# With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
+# rows yield by the second figure, which gives Levenberg and Marquardt's. Both are relative.
+FIRST_BLOCK, YIELD = 1e-8, 1e-2
+# Within this relative violation, so many steps may look for a solution on the bounds.
+NEAR_ROOT, MOST_BOUNDED_STEPS = 1e-3, 3
+
+
+def is_square(model: Model) -> bool:
+    return model.m >= model.n == np.count_nonzero(model.lower == model.upper)
+
+
+def solve_square(run: Run, start: Point) -> Status | None:
+    """Return a success, or None if the barrier must take over.
+
+    The test keeps Newton's path, and so finds the nearest root. Where that path ends at a singular
+    J, whole steps often jump over it.
+    """
+    newton = SquareNewton(run)
+    if (status := newton.solve(start, tested=True)) is not None or not newton.has_cut:
+        return status
+    run.start_again("with whole Newton steps")
+    return newton.solve(start, tested=False)
+
+
+class SquareNewton:
+    """The inequalities take no part in the steps, and only the verdict looks at them."""
+
+    def __init__(self, run: Run):
+        self.run, self._model, n = run, run.model, run.model.n
+        self._equality = (run.model.lower[n:] == run.model.upper[n:]).astype(float)
+        self._target = np.where(self._equality, run.model.lower[n:], 0.0)
+        self._zeros = np.zeros(n + run.model.m)
+        self._factored: Point | None = None
+        self.has_cut = False
+        """Whether the test has shortened a step."""
+
+    def solve(self, point: Point, tested: bool) -> Status | None:
+        run, move, poor_steps = self.run, Move(), 0
+        for _ in range(MOST_STEPS):
+            state = PrimalDual(self._model, point, self._multipliers(point))
+            run.record("newton", state, state.inf_pr, state.inf_du, 0.0, move)
+            if (
+                status := run.verdict(state, state.inf_pr / max(1.0, norm_inf(state.c)))
+            ) is not None:
+                return self._polished(state, status)
+            if poor_steps == 1 and (status := self._on_bounds(state)) is not None:
+                return status
+            if poor_steps >= (PATIENCE if tested else PATIENCE_WITH_WHOLE_STEPS):
+                break
+            run.check_limits()
+            if not self._factor(point) or (found := self._search(point, tested)) is None:
+                return self._on_bounds(state)
+            point, move, left = found
+            poor = move.alpha_pr < SHORT or left > (POOR if self._regular else POOR_IF_SINGULAR)
+            poor_steps = poor_steps + 1 if poor else 0
+        return None
+
+    def _factor(self, point: Point) -> bool:
+        if self._factored is point:
+            return True
+        model, n = self._model, self._model.n
+        self._size = model.size_at(point.x)
+        self._matrix = model.reduction.jacobian_only(point.jacobian)
+        diagonal = np.concatenate((FIRST_BLOCK / self._size**2, PIN * (self._equality - 1)))
+        self._regular = usable = self._matrix.factor(diagonal)
+        if not usable:
+            diagonal[n:] -= YIELD * self._reach(point) ** 2
+            usable = self._matrix.factor(diagonal)
+        self._factored = point if usable else None
+        return usable
+
+    def _reach(self, point: Point) -> Vector:
+        """Return by how much the variables' sizes change each row, which is never quite 0."""
+        model = self._model
+        return model.jacobian.times(abs(point.jacobian), self._size) + 1e-8 * model.sizes[model.n :]
+
+    def _correction(self, point: Point) -> Vector | None:
+        """Return a vector whose first n entries are −J⁻¹(g − target)."""
+        rows = (self._target - point.g) * self._equality
+        return self._matrix.solve(np.concatenate((self._zeros[: self._model.n], rows)))
+
+    def _multipliers(self, point: Point) -> Vector:
+        n, zeros = self._model.n, self._zeros
+        if not (norm_inf(point.gradient) and self._factor(point)):
+            return zeros
+        y = self._matrix.solve(np.concatenate((-point.gradient, zeros[n:])))
+        return zeros if y is None else np.concatenate((zeros[:n], y[n:] * self._equality))
+
+    def _search(self, point: Point, tested: bool) -> tuple[Point, Move, float] | None:
+        """Return the next point, the move to it, and the next correction's share of this one."""
+        model, length = self._model, 1.0
+        if (d := self._correction(point)) is None:
+            return None
+        for trials in range(1, MOST_TRIALS + 1):
+            x = kept_within(model, point.x, d, length, KEPT_GAP)
+            trial = model.trial(x)
+            if trial is not None and (next_d := self._correction(trial)) is not None:
+                before = weighted_squares(d, x, self._size)
+                left = weighted_squares(next_d, x, self._size) / before if before else 1.0
+                if tested and not (left < 1 or self._halves_the_residual(point, trial)):
+                    self.has_cut = True
+                elif (trial := model.completed(trial)) is not None:
+                    return trial, Move(norm_inf(d[: model.n]), 0.0, length, length, trials), left
+            length *= 0.5
+        return None
+
+    def _halves_the_residual(self, point: Point, trial: Point) -> bool:
+        weights = self._equality / self._reach(point)
+        before, after = (norm_inf((at.g - self._target) * weights) for at in (point, trial))
+        return after < CONTRACTION * before
+
+    def _on_bounds(self, state: PrimalDual) -> Status | None:
+        """Near the root, see whether only bounds are in the way. Record nothing but a success."""
+        run, model, point = self.run, self._model, state.point
+        if not run.iterations_left or run.residuals(state, False).own_violation > NEAR_ROOT:
+            return None
+        self._factored = None
+        ends: list[PrimalDual] = []
+        while len(ends) < MOST_BOUNDED_STEPS and not (ends and run.is_solved(ends[-1])):
+            x = least_squares_within_bounds(model, point)
+            if x is None or (moved := model.explore(x)) is None:
+                break
+            point = moved
+            ends.append(PrimalDual(model, point, state.y))
+        best = min(ends, key=lambda end: run.residuals(end).error, default=None)
+        if best is None or (status := run.success_at(best)) is None:
+            return None
+        move = Move(norm_inf(best.point.x - state.point.x), 0.0, 1.0, 1.0, 1)
+        run.record("newton", best, best.inf_pr, best.inf_du, 0.0, move)
+        return status
+
+    def _polished(self, solution: PrimalDual, status: Status) -> Status:
+        """Correct once more with the last factors. A regular J makes the solution isolated."""
+        run, model, point = self.run, self._model, solution.point
+        if self._factored is None and not self._factor(point):
+            return status
+        violation, d = run.residuals(solution).own_violation, self._correction(point)
+        if d is None:
+            return status
+        if run.options.second_order and self._regular and self._is_sharp(point, d):
+            run.second_order = SecondOrder.SUFFICIENT
+        if violation and (better := model.explore(kept_within(model, point.x, d, 1.0, 0.0))):
+            polished = PrimalDual(model, better, solution.y)
+            if run.is_solved(polished) and run.residuals(polished).own_violation < violation:
+                run.current = polished
+                return Status.SOLVED
+        return status
+
+    def _is_sharp(self, point: Point, d: Vector) -> bool:
+        """At a singular root, what is left of the correction is near the root of the residual."""
+        return weighted_squares(d, point.x, self._size) <= self.run.options.tol**1.5

@@ -1,0 +1,125 @@
+"""The units that suit a model, whichever its author chose.
+
+A slope, a start, a limit and a row's value each say something about the logarithms of the units.
+The robust least-squares solution of these facts moves with any change of the user's units.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from meritlag.kernels.units import UnitFit
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
+from meritlag.model.probe import probe
+from meritlag.model.scaled import Model, Point, Scales
+
+# A slope has the weight 1. These are of a variable's value and bounds, and of a row's value and
+# limits. A row's value below the next, as a share of its terms, is cancellation and says nothing.
+# So is a lower bound below that share of the upper one, and a start within the last figure of it.
+TRUST = np.array([1.0, 0.3, 0.3, 0.5, 1e-6, 100.0])
+# A fact that is off by this many powers of two, like a bound of 1e-8, loses half of its weight.
+OUTLIER = 3.0
+REWEIGHTINGS, SWEEPS = 3, 2
+# How far the first guess spreads from the facts: by means, and then by copies.
+LEVELS, PASSES = 6, 4
+WIDEST_EXPONENT = 200.0
+# A probe is repeated while it changes the unit that it was based on by more powers of two than
+# this. A slope that grows with the move makes the fit overshoot, so only these shares are taken.
+SETTLED, DAMPINGS = 5.0, (1 / 2, 1 / 3, 1 / 3, 1 / 3)
+# In the found units the objective's steepest slope is this, which suits the first μ of 0.1.
+OBJECTIVE_SLOPE = 8.0
+# The user's units are kept if the root mean square of the found ones is within so many decades,
+# or if that of the start and its slopes is within the second figure. An objective below the third
+# is too flat for them.
+NEAR_DECADES, TAME_DECADES, FLAT = 2.0, 1.5, 1e-3
+FAR_MOVE = 1e4
+# Rows count less, as those that are too steep are scaled down anyway.
+ROW_SHARE = 0.7
+# Among good units, a variable that starts at 0 is taken to be at least this large.
+LEAST_GUESS = 1e-4
+
+
+def _fit(model: Model, point: Point, gradient: Vector, jacobian: Vector) -> Vector:
+    """Return the units of x, g and f in the model's present scaling."""
+    fit = UnitFit(model.jacobian, point, (gradient, jacobian), model.lower, model.upper, TRUST)
+    fit.start(LEVELS, PASSES)
+    fit.relax(0.0, SWEEPS)
+    for _ in range(REWEIGHTINGS):
+        fit.relax(1 / OUTLIER, SWEEPS)
+    return fit.units(WIDEST_EXPONENT)
+
+
+def find_units(model: Model, x: Vector, point: Point | None, explore: bool = True) -> Scales:
+    """Return the typical sizes in the user's units. `point` is at x, or None if undefined there.
+
+    With `explore`, slopes also come from a little way off x, so that zeros hide none.
+    """
+    n = model.n
+    at = point or Point(x, 0.0, np.zeros(model.m), np.zeros(n), np.zeros(model.jacobian.count))
+    units = _fit(model, at, at.gradient, at.jacobian)
+    size, unknown = units[:n], abs(x) <= TRUST[4] * units[:n]
+    for damping in DAMPINGS if explore else ():
+        if (near := probe(model, x, np.where(unknown, size, abs(x)))) is None:
+            break
+        gradient = np.maximum(abs(at.gradient), abs(near.gradient))
+        jacobian = np.maximum(abs(at.jacobian), abs(near.jacobian))
+        units = _fit(model, point or near._replace(x=x), gradient, jacobian)
+        miss = np.log2(units[:n] / size) * unknown
+        if norm_inf(miss) <= SETTLED:
+            break
+        size = size * np.exp2(np.round(damping * miss))
+        units[:n] = np.where(unknown, size, units[:n])
+    return Scales(units.item(-1) / abs(model.objective_scale), units[:-1] / model.scale)
+
+
+def found_scales(model: Model) -> Scales:
+    """Return the scaling in which each of the model's units is 1."""
+    units = model.units
+    return Scales(OBJECTIVE_SLOPE * model.objective_factor / units.objective, 1 / units.entries)
+
+
+def _spread(sizes: Vector) -> float:
+    """Return the root mean square of the decades by which the nonzero sizes miss 1."""
+    decades = np.log10(sizes[sizes > 0])
+    return math.sqrt(dot(decades, decades) / max(1, decades.size))
+
+
+def are_plainly_good(model: Model, point: Point | None) -> bool:
+    """Say whether the user's units are the better guess. The model must be in them.
+
+    Either the found units are near them, or the start and its slopes look well scaled: far from
+    any start or limit, a fit can drift along a chain of rows.
+    """
+    units, n, pattern = model.units, model.n, model.jacobian
+    if point is not None and _is_far_from_rows(model, point):
+        return False
+    if max(_spread(units.entries[:n]), ROW_SHARE * _spread(units.entries)) <= NEAR_DECADES:
+        return units.objective >= FLAT
+    if point is None:
+        return False
+    slopes = abs(point.jacobian)
+    columns = np.zeros(n)
+    np.maximum.at(columns, pattern.columns, slopes)
+    columns = np.where(columns > 0, columns, abs(point.gradient))
+    if 0 < norm_inf(point.gradient) < FLAT or np.count_nonzero(columns) <= n / 2:
+        return False
+    large = np.maximum(abs(point.x), point.x != 0)
+    return max(_spread(columns), _spread(pattern.row_norms(slopes)), _spread(large)) <= TAME_DECADES
+
+
+def _is_far_from_rows(model: Model, point: Point) -> bool:
+    """Say whether some row can be met only by a move of a quite other size than x has."""
+    missed = abs(point.g - clip(point.g, model.lower[model.n :], model.upper[model.n :]))
+    if norm_inf(missed) <= FAR_MOVE:
+        return False
+    reach = model.jacobian.times(abs(point.jacobian), np.maximum(abs(point.x), 1.0))
+    return bool(np.any(missed > FAR_MOVE * np.maximum(reach, 1.0)))
+
+
+def without_drift(model: Model) -> Scales:
+    """Return the units, with a floor on those that no start vouches for."""
+    entries = np.maximum(model.units.entries, LEAST_GUESS)
+    entries[: model.n] = np.where(model.x0 == 0, entries[: model.n], model.units.entries[: model.n])
+    return Scales(model.units.objective, entries)

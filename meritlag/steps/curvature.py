@@ -1,0 +1,104 @@
+"""What the curvature says about a KKT pair. In doubt it says the weaker thing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from meritlag.kernels.active_step import contraction
+from meritlag.linalg.arrays import Vector, smallest
+from meritlag.linalg.lanczos import Bend, negative_curvature, probe
+from meritlag.merit.lg import PrimalDual
+from meritlag.result import SecondOrder
+from meritlag.steps.active_newton import PIN, ActiveNewton, Direction
+
+# Curvature is measured in the units of f over the squared sizes of the variables. It counts as
+# positive above the first figure and above the second times the root of what is left of ∇L: near an
+# inflection, slope and curvature vanish together in that proportion.
+MARGIN, INFLECTION = 1e-8, 100.0
+# Curvature below minus this counts as negative; in between it may be the point's own error.
+NOISE = 1e-5
+# A smaller multiplier or relative gap counts as 0, as does one within this multiple of the error.
+WEAK, WEAK_ERRORS = 1e-6, 100.0
+# Two Newton corrections in this proportion, or the second below the floor, show a regular root
+# (Deuflhard, "Newton Methods for Nonlinear Problems", §2.1). At a singular one it is at least 1/4.
+REGULAR, CORRECTION_FLOOR = 0.05, 1e-12
+
+
+def _strengths(newton: ActiveNewton, state: PrimalDual) -> Vector:
+    """Return |y| in the units of f, and infinity for an equality."""
+    model = newton.model
+    worth = abs(state.y) * np.maximum(abs(state.c), model.sizes) / model.objective_size
+    worth[model.lower == model.upper] = np.inf
+    return worth
+
+
+def _strongly_active(newton: ActiveNewton, state: PrimalDual, active: Vector) -> Vector:
+    return active * (_strengths(newton, state) > max(WEAK, WEAK_ERRORS * state.error))
+
+
+def classify_after(
+    newton: ActiveNewton, state: PrimalDual, last: Direction | None, path: list[Vector]
+) -> SecondOrder:
+    """Classify from the factors of the last unit step, if they suffice.
+
+    `path` has x before that step, after it, and after `last`, a further one with its factors.
+    """
+    system = newton.system
+    if (
+        last is not None
+        and not last.shift
+        and system.exact
+        and system.knows_inertia
+        and newton.is_near_linearized(state)
+        and contraction(path[0], path[1], path[2], CORRECTION_FLOOR) <= REGULAR
+        and smallest(_strengths(newton, state)[last.active != 0]) > WEAK
+    ):
+        return SecondOrder.SUFFICIENT
+    return classify(newton, state)
+
+
+def classify(newton: ActiveNewton, state: PrimalDual) -> SecondOrder:
+    """Classify by the inertia on the strongly active limits, and on all active ones."""
+    model, system = newton.model, newton.system
+    newton.linearize(state)
+    if not system.exact:
+        return SecondOrder.UNCHECKED
+    active, size = newton.estimate(state, 1.0, WEAK), model.size_at(state.point.x)
+    unit = np.concatenate((model.objective_size / size**2, np.zeros(model.m)))
+    left = float(np.max(abs(state.dual) * size)) / model.objective_size
+    margin = max(MARGIN, INFLECTION * math.sqrt(left))
+    strong = _strongly_active(newton, state, active)
+    if system.knows_inertia and newton.factor(strong, 0.0, -margin * unit):
+        return SecondOrder.SUFFICIENT
+    if newton.factor(active, 0.0, np.minimum(NOISE * unit, NOISE)) and system.bend() is None:
+        return SecondOrder.NECESSARY
+    return SecondOrder.VIOLATED
+
+
+def bend(newton: ActiveNewton, state: PrimalDual, held: Vector | None = None) -> Bend | None:
+    """Return the direction s of §5.3, for x and y, if the linearised state has one.
+
+    It keeps the strongly active limits, and any that are `held`.
+    """
+    model, system, n = newton.model, newton.system, newton.model.n
+    if not system.exact:
+        return None
+    active = _strongly_active(newton, state, newton.estimate(state, 1.0))
+    active = active if held is None else np.where(held != 0, held, active)
+
+    def inverse(v: Vector) -> tuple[Vector, Vector] | None:
+        solution = system.solve(np.concatenate((v, np.zeros(model.m))))
+        return None if solution is None else (solution[:n], solution[n:])
+
+    if system.knows_inertia:
+        shift = next((s for s in newton.inertia.shifts(MARGIN) if newton.factor(active, s)), 0.0)
+        found = negative_curvature(inverse, probe(n), shift) if shift > MARGIN else None
+    else:
+        found = system.bend() if newton.factor(active, 0.0) else None
+    if found is None:
+        return None
+    pinned = active != 0
+    dual = np.concatenate((found.primal * PIN, found.dual)) * pinned
+    return Bend(found.primal * ~pinned[:n], dual, found.curvature)

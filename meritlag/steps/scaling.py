@@ -1,0 +1,27 @@
+"""Which scaling a solve works in."""
+
+from __future__ import annotations
+
+from meritlag.model.scaled import Scales
+from meritlag.model.units import are_plainly_good, find_units, found_scales, without_drift
+from meritlag.run.progress import Run
+
+
+def choose_scaling(run: Run) -> None:
+    """Find the units, which every verdict needs, and scale by them unless the user's are good."""
+    model = run.model
+    point = model.explore(model.x0)
+    model.set_units(find_units(model, model.x0, point, explore=not run.warm or point is None))
+    if are_plainly_good(model, point):
+        model.set_units(without_drift(model))
+    elif run.options.auto_scale:
+        run.prefers_found_units = True
+        if point is None:
+            model.set_scales(found_scales(model))
+        else:
+            point = model.rescaled(point, found_scales(model))
+    run.start = point and (model.scales, point)
+
+
+def scales_for(run: Run, found: bool) -> Scales:
+    return found_scales(run.model) if found else run.model.users_scales
