@@ -24,7 +24,7 @@ class CasadiProblem(Problem):
         self.n, self.m = functions.n, functions.m
         self.evaluators: list[tuple[str, Any]] = []
         self._functions, self._on_fault = functions, on_fault
-        self._x, self._v, self._lam = np.zeros(self.n), np.zeros(self.n), np.zeros(self.m)
+        self._x, self._lam = np.zeros(self.n), np.zeros(self.m)
         self._p, self._weight = np.zeros(functions.oracle.nnz_in(1)), np.ones(1)
         self._prepare()
 
@@ -79,6 +79,10 @@ class CasadiProblem(Problem):
         return True
 
     @cached_property
+    def _v(self) -> Vector:
+        return np.zeros(self.n)
+
+    @cached_property
     def _values(self) -> BufferedFunction | None:
         oracle, first_order = self._functions.oracle, self._functions.first_order
         if oracle.class_name() == first_order.class_name() == "SXFunction":
@@ -97,14 +101,14 @@ class CasadiProblem(Problem):
 
     @cached_property
     def _hessian_product(self) -> BufferedFunction:
-        return self._bind("nlp_hess_l", self._functions.hessian_product)
+        return self._bind("nlp_hess_l", self._functions.hessian_product, self._v)
 
     @cached_property
     def _parameter_gradient(self) -> BufferedFunction:
         return self._bind("nlp_grad", self._functions.parameter_gradient)
 
-    def _bind(self, counted_as: str, function: ca.Function) -> BufferedFunction:
-        inputs = (self._x, self._p, self._weight, self._lam, self._v)[: function.n_in()]
+    def _bind(self, counted_as: str, function: ca.Function, *more: Vector) -> BufferedFunction:
+        inputs = (self._x, self._p, self._weight, self._lam, *more)[: function.n_in()]
         evaluator = BufferedFunction(function, inputs, self._on_fault)
         self.evaluators.append((counted_as, evaluator))
         return evaluator

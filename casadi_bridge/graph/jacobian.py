@@ -48,7 +48,7 @@ def upper_hessian(gradient: Any, x: Any) -> Any:
         lengths = np.bincount(rows, minlength=SAMPLED_ROWS)
         if lengths.mean() > n / 2 and isinstance(x, ca.SX) and x.is_column():
             return ca.triu(ca.jtimes(gradient, x, ca.SX.eye(n)))
-        if np.quantile(lengths, 0.8) > FEW_SWEEPS:
+        if np.count_nonzero(lengths > FEW_SWEEPS) > SAMPLED_ROWS / 5:
             return ca.triu(sparse_jacobian(gradient, x))
     return ca.triu(ca.jacobian(gradient, x, {"symmetric": True}))
 

@@ -75,11 +75,14 @@ class MappedProblem(CasadiProblem):
         parts = direct, self._of_results.pattern
         self._t_pattern = self._joined([(part.rows, part.columns) for part in parts], n)
         self._t, self._direct = np.ones(self._t_pattern.count), direct.count
+        # Or these megabytes would lie idle below CasADi's.
+        del self._of_results.pattern, parts, direct, own, rows, columns, moving, variables
 
         self._outer = CasadiProblem(NlpFunctions(make_oracle(cut.outer), Settings()), None)
         self._outer_pattern = Pattern(*self._outer.jacobian_pattern(), (self.m, size))
         self._jacobian = Product(self._outer_pattern, Slopes(self._t_pattern))
         self._outer_gradient = np.zeros(size)
+        self._read_factors()
 
     def _prepare(self) -> None:
         """CasADi's Jacobian of the whole graph is never built."""
@@ -87,7 +90,7 @@ class MappedProblem(CasadiProblem):
     def set_parameters(self, p: Vector) -> None:
         super().set_parameters(p)
         self._outer.set_parameters(p)
-        self._is_current = False
+        self._read_factors()
 
     def jacobian_pattern(self) -> tuple[Indices, Indices]:
         return _positions(self._jacobian.pattern)
@@ -141,10 +144,19 @@ class MappedProblem(CasadiProblem):
         slopes = ca.densify(ca.jtimes(cut.arguments, cut.x, ca.MX.ones(*cut.x.shape)))
         if not rows.size or np.bincount(rows).max() > 1 or ca.depends_on(slopes, cut.x):
             raise Unsuited
-        function = ca.Function("arguments", [cut.x, cut.p], [cut.arguments, slopes])
+        function = ca.Function("arguments", [cut.x, cut.p], [cut.arguments])
         self._arguments = BufferedFunction(function, (self._x, self._p))
-        self._moving = rows.astype(np.intc)
+        self._factors: Any = ca.Function("factors", [cut.p], [slopes[rows.tolist()]])
         return self._outer_size + rows, variables
+
+    def _read_factors(self) -> None:
+        self._is_current = False
+        if self._factors is not None:
+            factors = BufferedFunction(self._factors, [self._p])
+            factors.run()
+            self._t[self.n : self._direct] = factors.outputs[0]
+            if not self._factors.nnz_in(0):
+                self._factors = None
 
     def _stages(self, cut: Cut, moving: Indices, variables: Indices) -> list[Stages]:
         behind = np.full(self._size, -1)
@@ -176,7 +188,6 @@ class MappedProblem(CasadiProblem):
         """Set T and the outer problem's slopes."""
         self._visit(x)
         u, t, size = self._u, self._t, self._outer_size
-        t[self.n : self._direct] = self._arguments.outputs[1][self._moving]
         own = np.concatenate([piece for stages in self._maps for piece in stages.jacobian(u)])
         t[self._direct :] = self._of_results(own, t)
         f, g, self._outer_gradient[:size], self._outer_jacobian = self._outer.evaluate(u[:size])

@@ -38,10 +38,9 @@ class Arguments:
         """Return the memory of those inputs that need no conversion, and the other inputs."""
         arrays, rest = {}, {}
         for name, value in inputs.items():
-            kind = type(value)
-            if kind is np.ndarray and value.dtype == _FLOAT and (name, value.shape) in self._ready:
+            if self._is_ready(name, value):
                 arrays[self._ready[name, value.shape]] = value.tobytes()
-            elif kind is ca.DM or _is_numeric(value):
+            elif type(value) is ca.DM or _is_numeric(value):
                 rest[name] = value
             else:  # a symbolic call, which needs every input in its graph
                 return {}, inputs
@@ -57,19 +56,17 @@ class Arguments:
 
     def plain(self, inputs: dict[str, Any]) -> dict[str, Vector] | None:
         """Return all eight inputs, or None unless each given one is a number or a full vector."""
-        block = np.empty(sum(self._sizes))
-        arrays = self.by_name(block)
-        for (name, array), default in zip(arrays.items(), DEFAULTS, strict=True):
+        arrays = {}
+        for name, size, default in zip(INPUT_NAMES, self._sizes, DEFAULTS, strict=True):
             value = inputs.get(name, default)
-            if type(value) not in (int, float):
-                if type(value) is list and _is_numeric(value):
-                    value = np.array(value, float)
-                if not (type(value) is np.ndarray and value.dtype == _FLOAT):
-                    return None
-                if (name, value.shape) not in self._ready:
-                    return None
-                value = value.ravel()
-            array[:] = value
+            if type(value) in (int, float):
+                arrays[name] = np.full(size, float(value))
+                continue
+            if type(value) is list and _is_numeric(value):
+                value = np.array(value, float)
+            if not self._is_ready(name, value):
+                return None
+            arrays[name] = value.ravel()
         return arrays if inputs.keys() <= arrays.keys() else None
 
     def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
@@ -83,6 +80,10 @@ class Arguments:
             "lam_x": _matrix(x, at.lam_x.tolist()),
             "x": _matrix(x, at.x.tolist()),
         }
+
+    def _is_ready(self, name: str, value: Any) -> bool:
+        is_float_array = type(value) is np.ndarray and value.dtype == _FLOAT
+        return is_float_array and (name, value.shape) in self._ready
 
 
 def _matrix(shape: ca.Sparsity, nonzeros: list[float]) -> ca.DM:

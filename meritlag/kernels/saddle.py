@@ -8,14 +8,23 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
-    checked_indices,
     integers,
-    length,
     new_doubles,
     readable,
     release_gil,
     resume_gil,
     writable,
+)
+
+from meritlag.kernels.sparse import Pattern
+
+# H or J. Its rows are those of the whole matrix from `first` on.
+_Block = cython.struct(
+    row=cython.p_int,
+    column=cython.p_int,
+    value=cython.p_double,
+    count=cython.Py_ssize_t,
+    first=cython.Py_ssize_t,
 )
 
 
@@ -38,8 +47,6 @@ def _unit(size: cython.double) -> cython.double:
 class SaddleMatrix:
     """Entries are those of one triangle of H, then those of J. Repeated ones add up."""
 
-    rows = cython.declare(object, visibility="readonly")  # type: Any
-    columns = cython.declare(object, visibility="readonly")  # type: Any
     values = cython.declare(object, visibility="readonly")  # type: Any
     """With zeros in place of the entries on the diagonal."""
     diagonal = cython.declare(object, visibility="readonly")  # type: Any
@@ -49,10 +56,9 @@ class SaddleMatrix:
     _held: Any
     _n: cython.Py_ssize_t
     _size: cython.Py_ssize_t
-    _split: cython.Py_ssize_t
     _count: cython.Py_ssize_t
-    _row: cython.p_int
-    _column: cython.p_int
+    _indices: tuple
+    _blocks = cython.declare(_Block[2])
     _value: cython.p_double
     _own: cython.p_double
     _diagonal: cython.p_double
@@ -61,31 +67,44 @@ class SaddleMatrix:
     _terms: cython.p_double
 
     def __cinit__(self, hessian: Any, jacobian: Any) -> None:
-        """Take the two patterns."""
-        m, n = jacobian.shape
+        """Take the two patterns, whose indices are checked already and are not copied."""
+        if not (isinstance(hessian, Pattern) and isinstance(jacobian, Pattern)):
+            raise TypeError("Expected two patterns.")
+        (m, n), square = jacobian.shape, hessian.shape
+        if square != (n, n):
+            raise IndexError(f"The Hessian must be {n} by {n}, not {square}.")
+        self._indices = hessian.rows, hessian.columns, jacobian.rows, jacobian.columns
         size = n + m
-        rows = checked_indices(hessian.rows, n), checked_indices(jacobian.rows, m) + n
-        self.rows = checked_indices(np.concatenate(rows), size)
-        self.columns = checked_indices(np.concatenate((hessian.columns, jacobian.columns)), n)
-        self._n, self._size, self._split, self._count = n, size, len(rows[0]), length(self.rows)
-        self._row, self._column = integers(self.rows, 0), integers(self.columns, self._count)
+        self._n, self._size, self._count = n, size, hessian.count + jacobian.count
         self._held, self.values = np.zeros((2, size)), np.zeros(self._count)
         self.diagonal, self.scale, self.residual = np.zeros(size), np.ones(size), np.zeros(size)
         self._value, self._own = writable(self.values, 0), writable(self._held, 0)
         self._diagonal, self._scale = writable(self.diagonal, 0), writable(self.scale, 0)
         self._residual, self._terms = writable(self.residual, 0), self._own + self._size
+        h, j = self._blocks, self._blocks + 1
+        h.count, h.first, h.value = hessian.count, 0, self._value
+        j.count, j.first, j.value = jacobian.count, n, self._value + h.count
+        h.row, h.column = integers(self._indices[0], h.count), integers(self._indices[1], h.count)
+        j.row, j.column = integers(self._indices[2], j.count), integers(self._indices[3], j.count)
 
     def __init__(self, hessian: Any, jacobian: Any):
         """The work is in `__cinit__`, which runs exactly once."""
 
+    def positions(self) -> tuple[Any, Any]:
+        """Return the row and the column of each of `values`."""
+        rows, columns, lower_rows, lower_columns = self._indices
+        below = lower_rows.astype(np.intp) + self._n
+        return np.concatenate((rows, below)), np.concatenate((columns, lower_columns))
+
     def load(self, hessian: Any, jacobian: Any) -> None:
         hessian, jacobian = as_doubles(hessian), as_doubles(jacobian)
-        split, rest, wide = self._split, self._count - self._split, cython.sizeof(cython.double)
+        h, wide = self._blocks[0], cython.sizeof(cython.double)
+        split, rest = h.count, self._blocks[1].count
         upper, lower = readable(hessian, split), readable(jacobian, rest)
         memset(self._own, 0, self._n * wide)
         for e in range(split):
-            if self._row[e] == self._column[e]:
-                self._own[self._row[e]] += upper[e]
+            if h.row[e] == h.column[e]:
+                self._own[h.row[e]] += upper[e]
             else:
                 self._value[e] = upper[e]
         for e in range(rest):
@@ -95,13 +114,15 @@ class SaddleMatrix:
         """Multiply by [H J'; J 0]."""
         v, product = as_doubles(v), new_doubles(self._size)
         x, out = readable(v, self._size), writable(product, self._size)
-        row, column, value = self._row, self._column, self._value
         state = release_gil(self._count)
         for i in range(self._size):
             out[i] = self._own[i] * x[i]
-        for e in range(self._count):
-            out[row[e]] += value[e] * x[column[e]]
-            out[column[e]] += value[e] * x[row[e]]
+        for part in range(2):
+            block = self._blocks[part]
+            for e in range(block.count):
+                i, j = block.first + block.row[e], block.column[e]
+                out[i] += block.value[e] * x[j]
+                out[j] += block.value[e] * x[i]
         resume_gil(state)
         return product
 
@@ -139,11 +160,11 @@ class SaddleMatrix:
     @cython.exceptval(check=False)
     def _scale_rows(self, scale: cython.p_double, share: cython.double) -> cython.void:
         """Bring the largest scaled entry in each row of [share·J diagonal] near 1."""
-        row, column, value = self._row, self._column, self._value
+        j, of_row = self._blocks[1], scale + self._n
         for i in range(self._n, self._size):
             scale[i] = sqrt(fabs(self._diagonal[i]))
-        for e in range(self._split, self._count):
-            scale[row[e]] = max(scale[row[e]], fabs(value[e]) * scale[column[e]] * share)
+        for e in range(j.count):
+            of_row[j.row[e]] = max(of_row[j.row[e]], fabs(j.value[e]) * scale[j.column[e]] * share)
         for i in range(self._n, self._size):
             scale[i] = _unit(scale[i])
 
@@ -152,16 +173,19 @@ class SaddleMatrix:
     @cython.exceptval(check=False)
     def _scale_variables(self) -> cython.void:
         """The same for [H J'], where an entry of H is shared out between its two variables."""
-        row, column, value, scale = self._row, self._column, self._value, self._scale
+        block, scale = self._blocks[0], self._scale
+        row, column, value = block.row, block.column, block.value
         for j in range(self._n):
             scale[j] = fabs(self._diagonal[j])
-        for e in range(self._split):
+        for e in range(block.count):
             scale[row[e]] = max(scale[row[e]], fabs(value[e]))
             scale[column[e]] = max(scale[column[e]], fabs(value[e]))
         for j in range(self._n):
             scale[j] = sqrt(scale[j])
-        for e in range(self._split, self._count):
-            scale[column[e]] = max(scale[column[e]], fabs(value[e]) * scale[row[e]])
+        block, of_row = self._blocks[1], scale + self._n
+        row, column, value = block.row, block.column, block.value
+        for e in range(block.count):
+            scale[column[e]] = max(scale[column[e]], fabs(value[e]) * of_row[row[e]])
         for j in range(self._n):
             scale[j] = _unit(scale[j])
 
@@ -173,18 +197,19 @@ class SaddleMatrix:
         """
         solution, rhs = as_doubles(solution), as_doubles(rhs)
         x, b = readable(solution, self._size), readable(rhs, self._size)
-        row, column, value, scale = self._row, self._column, self._value, self._scale
-        residual, terms = self._residual, self._terms
+        scale, residual, terms = self._scale, self._residual, self._terms
         state = release_gil(self._count)
         for i in range(self._size):
             residual[i], terms[i] = b[i] - self._diagonal[i] * x[i], 0.0
-        for e in range(self._count):
-            i, j = row[e], column[e]
-            across, down = value[e] * x[j], value[e] * x[i]
-            residual[i] -= across
-            terms[i] += fabs(across)
-            residual[j] -= down
-            terms[j] += fabs(down)
+        for part in range(2):
+            block = self._blocks[part]
+            for e in range(block.count):
+                i, j = block.first + block.row[e], block.column[e]
+                across, down = block.value[e] * x[j], block.value[e] * x[i]
+                residual[i] -= across
+                terms[i] += fabs(across)
+                residual[j] -= down
+                terms[j] += fabs(down)
         top = error = 0.0
         for i in range(self._size):
             top = max(top, terms[i] * scale[i])

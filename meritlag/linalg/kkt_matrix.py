@@ -55,8 +55,8 @@ class KktMatrix:
         self.m, self.n = jacobian.shape
         self.hessian_entries = hessian.count
         self._matrix = matrix = SaddleMatrix(hessian, jacobian)
-        order = fill_reducing_order(matrix.rows, matrix.columns, self.n + self.m)
-        self._factors = Ldl(matrix.rows, matrix.columns, order)
+        rows, columns = matrix.positions()
+        self._factors = Ldl(rows, columns, fill_reducing_order(rows, columns, self.n + self.m))
         self.load, self.times = matrix.load, matrix.times
         self.reset()
 

@@ -25,7 +25,8 @@ class Bend(NamedTuple):
 
 def probe(size: int) -> Vector:
     """Return a vector with no symmetry, the same on every run."""
-    return np.random.default_rng(0).standard_normal(size)
+    # Importing numpy.random takes longer than a small solve.
+    return 1e3 * np.sin(np.arange(1.0, size + 1) ** 2) % 2 - 1
 
 
 def negative_curvature(

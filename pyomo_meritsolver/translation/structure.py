@@ -61,7 +61,8 @@ class Labels:
 
     def _enter(self, prefix: str, components: list[Any]) -> list[str]:
         labels = [f"{prefix}{index}" for index in range(len(components))]
-        self.symbol_map.addSymbols(zip(components, labels, strict=True))
+        self.symbol_map.bySymbol.update(zip(labels, components, strict=True))
+        self.symbol_map.byObject.update(zip(map(id, components), labels, strict=True))
         return labels
 
 
@@ -105,7 +106,8 @@ class Translation:
         """The free variables in use: the block's own as it declares them, then any others."""
         self.fixed_variables = self._folder.fixed
         # A block may use components that lie outside it.
-        refusals.check_discretised([*self.variables, *(named for named, _ in self._folder.named)])
+        outside = [variable for variable in variables if id(variable) not in declared]
+        refusals.check_discretised([*outside, *(named for named, _ in self._folder.named)])
         self.externals = {call.external for call in tape.calls}
         self.problem = ModelProblem(tape, self.variables, self.rows)
         self.solver = Solver(self.problem)
