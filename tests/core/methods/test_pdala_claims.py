@@ -11,7 +11,7 @@ from meritlag import Options
 from meritlag.kkt import newton_system
 from meritlag.merit.lg import LG, PrimalDual
 from meritlag.merit.shifted_barrier import ShiftedBarrier
-from meritlag.methods.pdala.active_search import ActiveSearch
+from meritlag.steps.active.active_search import ActiveSearch
 
 SEARCHES = ["nonmonotone", "armijo", "curvilinear"]
 

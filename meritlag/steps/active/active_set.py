@@ -8,10 +8,10 @@ from meritlag.kernels.active_step import largest_ratio
 from meritlag.linalg.arrays import norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.pdala.active_search import ActiveSearch
 from meritlag.model.move import Move
 from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
+from meritlag.steps.active.active_search import ActiveSearch
 from meritlag.steps.active_newton import FLAT_SHIFT, MOST_ROUNDS, ActiveNewton, Direction
 from meritlag.steps.curvature import classify_after
 from meritlag.steps.infeasibility import CERTAIN_SLOPE, is_infeasible

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from meritlag.linalg.arrays import largest
-from meritlag.methods.pdala.barrier import BarrierPhase
-from meritlag.methods.pdala.elastic import PRICE, ElasticModel, ElasticSystem
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State, longest_step
 from meritlag.result import Status
 from meritlag.run.progress import Run
+from meritlag.steps.interior.barrier import BarrierPhase
+from meritlag.steps.interior.elastic import PRICE, ElasticModel, ElasticSystem
 from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
 from meritlag.steps.violation import lower_violation
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from meritlag.kkt import NewtonSystem
 from meritlag.linalg.arrays import Vector
-from meritlag.methods.pdala.barrier import BarrierPhase
-from meritlag.methods.pdala.finish import Finish
-from meritlag.methods.pdala.patience import Patience
-from meritlag.methods.pdala.recovery import Recovery
-from meritlag.methods.pdala.rescaling import Rescaling
-from meritlag.methods.pdala.strategy import LAST, Strategy
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State
 from meritlag.model.move import Move
 from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
 from meritlag.steps.barrier_parameter import final_mu
+from meritlag.steps.interior.barrier import BarrierPhase
+from meritlag.steps.interior.finish import Finish
+from meritlag.steps.interior.patience import Patience
+from meritlag.steps.interior.recovery import Recovery
+from meritlag.steps.interior.rescaling import Rescaling
+from meritlag.steps.interior.strategy import LAST, Strategy
 from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.runaway import ends_unbounded, is_far
 from meritlag.steps.start import (

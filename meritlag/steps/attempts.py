@@ -10,11 +10,15 @@ import numpy as np
 from meritlag.kkt import NewtonSystem, newton_system
 from meritlag.linalg.arrays import norm_inf
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.pdala.active_set import ActiveSetPhase
-from meritlag.methods.pdala.guess import recognised
-from meritlag.methods.pdala.interior_attempt import Attempt
-from meritlag.methods.pdala.square import is_square, solve_square
-from meritlag.methods.pdala.strategy import (
+from meritlag.model.scaled import Scales
+from meritlag.result import Status
+from meritlag.run.progress import Candidate, Run, Stopped
+from meritlag.steps.active.active_set import ActiveSetPhase
+from meritlag.steps.active.guess import recognised
+from meritlag.steps.active_newton import ActiveNewton
+from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
+from meritlag.steps.interior.interior_attempt import Attempt
+from meritlag.steps.interior.strategy import (
     AFTER_NEWTON,
     CAUTIOUS,
     COLD,
@@ -23,13 +27,9 @@ from meritlag.methods.pdala.strategy import (
     WARM,
     Strategy,
 )
-from meritlag.model.scaled import Scales
-from meritlag.result import Status
-from meritlag.run.progress import Candidate, Run, Stopped
-from meritlag.steps.active_newton import ActiveNewton
-from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
 from meritlag.steps.runaway import is_unbounded
 from meritlag.steps.scaling import scales_for
+from meritlag.steps.square.square import is_square, solve_square
 from meritlag.steps.start import given_pair, nudged
 
 # The verdict "infeasible" falls if another attempt has come this many times closer to the rows.

@@ -12,13 +12,13 @@ import numpy as np
 from meritlag.kernels.active_step import kept_within, weighted_squares
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.merit.lg import PrimalDual
-from meritlag.methods.pdala.on_bounds import least_squares_within_bounds
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
 from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
 from meritlag.steps.active_newton import PIN
 from meritlag.steps.line_search import CONTRACTION
+from meritlag.steps.square.on_bounds import least_squares_within_bounds
 
 MOST_STEPS, MOST_TRIALS = 50, 13
 # A variable whose step crosses a bound keeps this share of its gap, or less if it barely crosses.

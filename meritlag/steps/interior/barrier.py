@@ -10,11 +10,11 @@ from meritlag.kernels.active_step import largest_ratio
 from meritlag.kernels.barrier_step import between
 from meritlag.linalg.arrays import norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
-from meritlag.methods.pdala.barrier_search import TINY, BarrierSearch
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, Step
 from meritlag.model.move import Move
 from meritlag.options.fields import Options
 from meritlag.steps.barrier_parameter import lowered
+from meritlag.steps.interior.barrier_search import TINY, BarrierSearch
 from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
 from meritlag.steps.line_search import Accepted
 

@@ -1,0 +1,1 @@
+"""A warm start on the active set."""

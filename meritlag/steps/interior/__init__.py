@@ -1,0 +1,1 @@
+"""An attempt from inside the limits: its barrier phase, its recovery and its finish."""

@@ -1,0 +1,1 @@
+"""As many equalities as variables."""
