@@ -7,10 +7,10 @@ from collections.abc import Callable
 from meritlag.methods.fletcher.loop import fletcher
 from meritlag.methods.multipliers.alm import alm
 from meritlag.methods.multipliers.penalty import penalty
+from meritlag.methods.pdala import pdala
 from meritlag.methods.sqp.loop import sqp
 from meritlag.result import Status
 from meritlag.run.progress import Run
-from meritlag.steps.attempts import pdala
 
 METHODS: dict[str, Callable[[Run], Status]] = {
     "pdala": pdala,

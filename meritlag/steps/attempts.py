@@ -1,4 +1,4 @@
-"""The default method: which phase starts a solve, and what is tried before giving up."""
+"""Which phase starts a solve, and what is tried before giving up."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from meritlag.steps.active.guess import recognised
 from meritlag.steps.active_newton import ActiveNewton
 from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
 from meritlag.steps.interior.interior_attempt import Attempt
+from meritlag.steps.interior.search import SearchType
 from meritlag.steps.interior.strategy import (
     AFTER_NEWTON,
     CAUTIOUS,
@@ -50,7 +51,7 @@ class Failure(NamedTuple):
     """The violation in the found units. The least bad end is returned."""
 
 
-def pdala(run: Run) -> Status:
+def solve_in_phases(run: Run, search: SearchType) -> Status:
     model, options = run.model, run.options
     if options.barrier == "never":
         return _active_set_alone(run, newton_system(model, options))
@@ -60,7 +61,9 @@ def pdala(run: Run) -> Status:
         if (status := solve_square(run, start)) is not None:
             return status
         run.start_again(AFTER_NEWTON.description)
-        return _attempts(run, newton_system(model, options), (AFTER_NEWTON, CAUTIOUS, MOVED, LAST))
+        return _attempts(
+            run, search, newton_system(model, options), (AFTER_NEWTON, CAUTIOUS, MOVED, LAST)
+        )
     system, guess = newton_system(model, options), None
     if run.warm:
         guess = given_pair(run, model.x0)
@@ -74,7 +77,7 @@ def pdala(run: Run) -> Status:
         if run.history:
             run.start_again((COLD if guess is None else WARM).description)
     cold = COLD, CAUTIOUS, MOVED, LAST
-    return _attempts(run, system, cold if guess is None else (WARM, *cold), guess)
+    return _attempts(run, search, system, cold if guess is None else (WARM, *cold), guess)
 
 
 def _worth_keeping(run: Run, guess: PrimalDual, reached: PrimalDual) -> PrimalDual | None:
@@ -100,7 +103,11 @@ def _active_set_alone(run: Run, system: NewtonSystem) -> Status:
 
 
 def _attempts(
-    run: Run, system: NewtonSystem, strategies: Sequence[Strategy], guess: PrimalDual | None = None
+    run: Run,
+    search: SearchType,
+    system: NewtonSystem,
+    strategies: Sequence[Strategy],
+    guess: PrimalDual | None = None,
 ) -> Status:
     """Try one strategy after another, within the user's limits.
 
@@ -119,7 +126,7 @@ def _attempts(
                 x, y = guess.point.x, guess.y * model.scale / model.objective_scale
             elif strategy.nudge:
                 x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
-            status = Attempt(run, system, x, y, strategy, found_units).solve()
+            status = Attempt(run, system, x, y, strategy, found_units, search).solve()
         except Stopped as stop:
             if best is None or stop.status is Status.USER_STOP:
                 raise

@@ -1,4 +1,4 @@
-"""Phase 1 of the default method: Newton steps on barrier subproblems, judged by L_G."""
+"""Newton steps on barrier subproblems, judged by a method's merit function."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from meritlag.model.move import Move
 from meritlag.options.fields import Options
 from meritlag.steps.barrier_parameter import lowered
 from meritlag.steps.interior.barrier_search import TINY, BarrierSearch
+from meritlag.steps.interior.search import SearchType
 from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
 from meritlag.steps.line_search import Accepted
 
@@ -54,10 +55,11 @@ class BarrierPhase:
         least_mu: float,
         options: Options,
         adaptive: bool = False,
+        search: SearchType = BarrierSearch,
     ):
         self.newton, self.mu, self.least_mu = newton, mu, least_mu
-        self.search = BarrierSearch(newton, state, mu, options)
-        self.name, self.shift = "barrier", 0.0
+        self.search = search(newton, state, mu, options)
+        self.name, self.shift = self.search.name, 0.0
         """Of the latest step."""
         self.cautious = False
         self._always_curved = options.line_search == "curvilinear"
@@ -133,7 +135,7 @@ class BarrierPhase:
             self.newton.adapt_damping(step, -abs(step.slope), found.length)
         if self.cautious and found.state.dual_error(self.mu) < found.state.inf_pr:
             self._relent(step, found.state)
-        return self._accept("barrier", step, found)
+        return self._accept(self.search.name, step, found)
 
     def _relent(self, step: Step, state: State) -> None:
         """Lower κ if it is all that keeps the rows from being met."""
@@ -150,7 +152,7 @@ class BarrierPhase:
         if trial is not None and (made_up or self._trust >= 0):
             if made_up:
                 self.resume(trial)
-            return self._accept("barrier", step, Accepted(trial, step.longest, 1))
+            return self._accept(self.search.name, step, Accepted(trial, step.longest, 1))
         self.resume(self._watched[0])
         self.newton.linearize(self.state)
         again = self.newton.exact_step(self.mu)

@@ -36,6 +36,8 @@ TINY = 10 * EPSILON
 class BarrierSearch:
     """A trial is taken if the filter lets it through (§4.5), or else if L_G falls."""
 
+    name = "barrier"
+
     def __init__(self, newton: InteriorNewton, state: State, mu: float, options: Options):
         self._newton, self._monotone = newton, options.line_search != "nonmonotone"
         self._merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
@@ -49,6 +51,12 @@ class BarrierSearch:
 
     def phi(self, state: State) -> float:
         return state.f + self.mu * state.barrier
+
+    def shun(self, state: State) -> None:
+        self.filter.add(state.theta, self.phi(state))
+
+    def admits(self, state: State) -> bool:
+        return self.filter.admits(state.theta, self.phi(state))
 
     def along(self, state: State, step: Step) -> Accepted[State] | None:
         """Halve the step until a trial is taken, with corrections for the first."""
@@ -109,7 +117,7 @@ class BarrierSearch:
         taken = self._newton.completed(trial)
         if taken is None or merit.value(taken) > bar:
             return None
-        self.filter.add(state.theta, self.phi(state))
+        self.shun(state)
         return taken
 
     def _contracts(self, state: State, step: Step, trial: State) -> bool:

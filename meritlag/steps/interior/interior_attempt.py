@@ -14,6 +14,7 @@ from meritlag.steps.interior.finish import Finish
 from meritlag.steps.interior.patience import Patience
 from meritlag.steps.interior.recovery import Recovery
 from meritlag.steps.interior.rescaling import Rescaling
+from meritlag.steps.interior.search import SearchType
 from meritlag.steps.interior.strategy import LAST, Strategy
 from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.runaway import ends_unbounded, is_far
@@ -41,9 +42,11 @@ class Attempt:
         y: Vector | None,
         strategy: Strategy,
         found_units: bool,
+        search: SearchType,
     ):
         """Start from x, and from the multipliers y, in the user's units, if there are any."""
         self.run, self._system, model, options = run, system, run.model, run.options
+        self._search = search
         push = Push.of(options, strategy.push, y is not None)
         point = inside_start(run, x, push)
         interior = Interior(model)
@@ -85,7 +88,9 @@ class Attempt:
 
     def _begin(self, state: State, mu: float, cautious: bool) -> None:
         run, newton = self.run, InteriorNewton(state.interior, self._system)
-        self._phase = BarrierPhase(newton, state, mu, self._least_mu(), run.options, self._adaptive)
+        self._phase = BarrierPhase(
+            newton, state, mu, self._least_mu(), run.options, self._adaptive, self._search
+        )
         if cautious:
             self._phase.take_care()
         if not run.mu_target:

@@ -52,7 +52,7 @@ class Recovery:
     def solve(self) -> State | Status:
         """Return where the barrier phase can go on, or the reason why it cannot."""
         outer, entry = self._outer, self.state.theta
-        outer.search.filter.add(entry, outer.search.phi(self.state))
+        outer.search.shun(self.state)
         aim = FIRM_AIM if outer.is_crawling() else AIM
         if outer.cautious or not self._reaches(aim * entry):
             outer.search.restart(outer.mu)
@@ -80,7 +80,7 @@ class Recovery:
             inner = phase.state
             self.state = state = self._outer_state(inner)
             run.record("recovery", state, state.inf_pr, inner.inf_du, phase.mu, move)
-            if state.theta <= aim and search.filter.admits(state.theta, search.phi(state)):
+            if state.theta <= aim and search.admits(state):
                 return True
             centred = inner.error(phase.mu) <= SUBPROBLEM_TOLERANCE * phase.mu
             if inner.error(0.0) <= SOLVED * min(1.0, state.inf_pr) or run.diverged(state.point):

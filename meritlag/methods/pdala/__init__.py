@@ -1,1 +1,0 @@
-"""The default method: L_G, in four phases."""
