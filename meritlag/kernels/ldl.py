@@ -533,8 +533,9 @@ class Ldl:
             a[r] = b[j] = link
             other = max(top_b, fabs(link)) / fabs(e)
             # Where the determinant cancels, one of the diagonal entries serves as well.
+            # Where it overflows, the link is no more than fill that has decayed along a band.
             determinant = fabs((d / link) * (e / link) - 1)
-            if other > MILD and determinant >= 0.5:
+            if other > MILD and 0.5 <= determinant < INFINITY:
                 paired = max(fabs(e / link) * top_a + top_b, top_a + fabs(d / link) * top_b)
                 paired /= determinant * fabs(link)
         best = alone

@@ -23,9 +23,16 @@ def recognised(model: Model, point: Point) -> PrimalDual | None:
     """Return the point with least-squares multipliers on the limits it touches, if they fit."""
     n, slope = model.n, dot(point.gradient, point.gradient)
     plain = PrimalDual(model, point, np.zeros(n + model.m))
-    equalities = np.count_nonzero(model.lower == model.upper)
+    equality = model.lower == model.upper
+    equalities = np.count_nonzero(equality)
     missed = np.count_nonzero(abs(plain.violation) > MET * np.maximum(abs(plain.c), model.sizes))
     if not slope or missed > (1 - MET_SHARE) * equalities:
+        return None
+    # A row whose terms are all 0, as at a default start, holds without that meaning anything.
+    vacuous = np.count_nonzero(
+        equality[n:] > model.jacobian.times(abs(point.jacobian), abs(point.x)).astype(bool)
+    )
+    if missed + vacuous > (1 - MET_SHARE) * equalities:
         return None
     active = estimated_sides(model, plain, 0.0, TOUCHING)
     if not active.any():
@@ -36,6 +43,6 @@ def recognised(model: Model, point: Point) -> PrimalDual | None:
     if (y := matrix.solve(np.concatenate((-point.gradient, plain.y[n:])), POOR)) is None:
         return None
     y[:n] *= PIN
-    y *= (active * y > 0) | (model.lower == model.upper)
+    y *= (active * y > 0) | equality
     pair = PrimalDual(model, point, y)
     return pair if dot(pair.dual, pair.dual) <= UNBALANCED**2 * slope else None

@@ -96,3 +96,16 @@ def test_an_empty_matrix():
     factors, none = Ldl([], [], []), np.zeros(0)
     factors.factor(none, none, none, 10.0, 0)
     assert factors.solve(none).size == factors.negatives == 0
+
+
+def test_a_link_that_has_decayed_to_almost_nothing_pairs_no_columns():
+    """Both first pivots are poor, and the determinant of their block overflows."""
+    rows, columns, values = np.array([0, 0, 1]), np.array([1, 2, 2]), np.array([1e-300, 1.0, 1.0])
+    diagonal, rhs = np.array([1e-3, 1e-3, 1.0]), np.array([1.0, 2.0, 3.0])
+    matrix = dense(rows, columns, values, diagonal)
+    for last in range(3, 40, 12):  # a longer border keeps the third column out of the first front
+        ring = np.arange(3, last)
+        order, ones = np.arange(last), np.ones(ring.size)
+        factors = Ldl(np.r_[rows, 0 * ring + 2], np.r_[columns, ring], order)
+        factors.factor(np.r_[values, 0 * ones], np.r_[diagonal, ones], np.ones(last), 1e4, 16)
+        assert matrix @ factors.solve(np.r_[rhs, ones])[:3] == pytest.approx(rhs)
