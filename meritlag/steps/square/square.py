@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.kernels.active_step import kept_within, weighted_squares
-from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.linalg.arrays import Vector, dot, norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
@@ -31,6 +31,9 @@ PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
 # With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
 # rows yield by the second figure, which gives Levenberg and Marquardt's. Both are relative.
 FIRST_BLOCK, YIELD = 1e-8, 1e-2
+# Before a step is cut to this length, one is tried whose rows yield by this multiple of their squared
+# residuals. It is taken if it leaves less than the last share of those.
+HARD_CUT, DAMPING, DAMPED_GAIN = 0.25, 1e-2, 0.25
 # Within this relative violation, so many steps may look for a solution on the bounds.
 NEAR_ROOT, MOST_BOUNDED_STEPS = 1e-3, 3
 
@@ -88,14 +91,13 @@ class SquareNewton:
     def _factor(self, point: Point) -> bool:
         if self._factored is point:
             return True
-        model, n = self._model, self._model.n
+        model = self._model
         self._size = model.size_at(point.x)
         self._matrix = model.reduction.jacobian_only(point.jacobian)
-        diagonal = np.concatenate((FIRST_BLOCK / self._size**2, PIN * (self._equality - 1)))
-        self._regular = usable = self._matrix.factor(diagonal)
-        if not usable:
-            diagonal[n:] -= YIELD * self._reach(point) ** 2
-            usable = self._matrix.factor(diagonal)
+        self._regular = self._matrix.factor(self._diagonal(0.0))
+        usable = self._regular or self._matrix.factor(
+            self._diagonal(YIELD * self._reach(point) ** 2)
+        )
         self._factored = point if usable else None
         return usable
 
@@ -132,7 +134,34 @@ class SquareNewton:
                 elif (trial := model.completed(trial)) is not None:
                     return trial, Move(norm_inf(d[: model.n]), 0.0, length, length, trials), left
             length *= 0.5
+            if tested and length == HARD_CUT and (found := self._damped(point)) is not None:
+                return found
         return None
+
+    def _damped(self, point: Point) -> tuple[Point, Move, float] | None:
+        """Near a singular J, Newton's direction may lead far away. Try Levenberg and Marquardt's."""
+        model, reach = self._model, self._reach(point)
+        before = self._squares(point, reach)
+        if DAMPING and self._matrix.factor(
+            self._diagonal(DAMPING * before / FIRST_BLOCK * reach**2)
+        ):
+            self._factored, d = None, self._correction(point)
+            trial = (
+                None if d is None else model.trial(kept_within(model, point.x, d, 1.0, KEPT_GAP))
+            )
+            left = self._squares(trial, reach) / before if trial else 1.0
+            if trial and left < DAMPED_GAIN and (trial := model.completed(trial)):
+                return trial, Move(norm_inf(trial.x - point.x), DAMPING * before, 1.0, 1.0, 1), left
+        self._factored = None
+        self._factor(point)
+        return None
+
+    def _squares(self, point: Point, reach: Vector) -> float:
+        relative = (point.g - self._target) * self._equality / reach
+        return dot(relative, relative)
+
+    def _diagonal(self, yields: Vector | float) -> Vector:
+        return np.concatenate((FIRST_BLOCK / self._size**2, PIN * (self._equality - 1) - yields))
 
     def _halves_the_residual(self, point: Point, trial: Point) -> bool:
         weights = self._equality / self._reach(point)
