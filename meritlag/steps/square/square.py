@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.kernels.active_step import kept_within, weighted_squares
-from meritlag.linalg.arrays import Vector, dot, norm_inf
+from meritlag.kernels.active_step import kept_within, largest_ratio, weighted_squares
+from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
@@ -23,6 +23,8 @@ from meritlag.steps.square.on_bounds import least_squares_within_bounds
 MOST_STEPS, MOST_TRIALS = 50, 13
 # A variable whose step crosses a bound keeps this share of its gap, or less if it barely crosses.
 KEPT_GAP = 1e-2
+# The other variables count on the whole step, so one that crosses by this share of its size halves it.
+OVERSHOOT = 0.5
 # A step is poor if it is this short, or leaves this share of its squared length to the next one.
 # Where J is singular, a much smaller share is poor.
 SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.1
@@ -123,6 +125,9 @@ class SquareNewton:
         model, length = self._model, 1.0
         if (d := self._correction(point)) is None:
             return None
+        whole = point.x + d[: model.n]
+        if tested and largest_ratio(whole - clip(whole, model.lower, model.upper), self._size) > OVERSHOOT:
+            length, self.has_cut = 0.5, True
         for trials in range(1, MOST_TRIALS + 1):
             x = kept_within(model, point.x, d, length, KEPT_GAP)
             trial = model.trial(x)
