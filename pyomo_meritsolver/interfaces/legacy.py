@@ -48,8 +48,11 @@ class LegacyMeritlag(SolverMixin, OptSolver):
         self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
 
     def solve(self, *args: Any, **kwds: Any) -> Any:
-        with self._session.lock:
-            return super().solve(*args, **kwds)
+        with self._session.lock, ExitStack() as self._until_loaded:
+            try:
+                return super().solve(*args, **kwds)
+            finally:
+                del self._until_loaded
 
     def set_executable(self, name: str | None = None, validate: bool = True) -> None:
         """Do nothing: `solve` runs in this process."""
@@ -91,11 +94,12 @@ class LegacyMeritlag(SolverMixin, OptSolver):
     def _postsolve(self) -> Any:
         block, outcome, seconds = self._finished
         del self._finished
+        # Loading makes objects for each variable; a collection would walk the whole model.
+        self._until_loaded.enter_context(PauseGC())
         results = _summary(block, outcome, seconds)
         symbols = outcome.run.translation.labels.symbol_map
         if outcome.ending.solution_status is not None:
-            with PauseGC():
-                results.solution.insert(self._solution(outcome))
+            results.solution.insert(self._solution(outcome))
         elif outcome.ending.status is SolverStatus.error and self._load_solutions:
             logger.warning("%s", outcome.message)  # Pyomo is about to raise without it.
 
