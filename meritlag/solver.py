@@ -24,6 +24,7 @@ from meritlag.problem import Problem
 from meritlag.result import Iterate, Result, Status
 from meritlag.run.log import Log
 from meritlag.run.progress import Run, Stopped
+from meritlag.steps.polish import meet_rows
 from meritlag.steps.restoration import after_runaway
 from meritlag.steps.scaling import choose_scaling
 
@@ -31,7 +32,11 @@ from meritlag.steps.scaling import choose_scaling
 def _run_method(run: Run) -> Status:
     choose_scaling(run)
     status = METHODS[run.options.algorithm](run)
-    return status if status.success else after_runaway(run, status)
+    if not status.success:
+        return after_runaway(run, status)
+    if status is Status.SOLVED:
+        meet_rows(run)
+    return status
 
 
 class Solver(Stored):

@@ -38,7 +38,7 @@ class Forces:
 
         self.rows, self.columns, slopes = at.entries
         self.force = slopes * (weights * at.row_scale)[self.rows]
-        effect = abs(slopes) * np.maximum(1.0, abs(at.x))[self.columns]
+        effect = abs(slopes) * at.sizes[self.columns]
         by_row = Pattern(self.rows, self.columns, (at.m, at.n)).row_norms(effect)
         self._acts = effect > NOTABLE_SLOPE * by_row[self.rows]
         self._acts &= by_row[self.rows] > NOTABLE_SLOPE**2 * abs(at.violation)[self.rows]
@@ -67,7 +67,7 @@ class Forces:
         columns, force = self.columns[own], self.force[own]
         pull, gross = -scatter(columns, force, at.n), scatter(columns, abs(force), at.n)
         room = np.where(pull > 0, at.ubx - at.x, at.x - at.lbx)
-        held = (abs(pull) > NOTABLE_FORCE * gross) & (room <= ON_LIMIT * np.maximum(1.0, abs(at.x)))
+        held = (abs(pull) > NOTABLE_FORCE * gross) & (room <= ON_LIMIT * at.sizes[: at.n])
         first_row = np.full(at.n, rows.size)
         np.minimum.at(first_row, columns, place[self.rows[own]])
         # Fixed values come first: a long conflict has few of them, and they are its data.

@@ -19,6 +19,8 @@ BUDGET = 120
 # A violation that has fallen to this share is on its way to 0; one this flat is not.
 MET = 1e-3
 FLAT = 1e-2
+# Of the rows' sizes.
+NOISE = 1e-9
 
 
 class Subsystem:
@@ -32,6 +34,9 @@ class Subsystem:
         self.variables, columns = np.unique(at.pattern.columns[self._entries], return_inverse=True)
         self._places = place[at.pattern.rows[self._entries]], columns
         self.lower, self.upper = at.lbx[self.variables], at.ubx[self.variables]
+        self.size, x = at.sizes[self.variables], at.x[self.variables]
+        self.touched = np.minimum(x - self.lower, self.upper - x) <= ON_LIMIT * self.size
+        self.noise = NOISE * norm_inf(at.sizes[at.n + rows] * at.row_scale[rows])
         self.start = at.x[self.variables], *self._linearised(at.g, at.jacobian)
 
     def evaluate(self, x: Vector) -> tuple[Vector, Vector] | None:
@@ -84,16 +89,18 @@ class Trials:
         """Say whether the violation of these rows has a minimum above 0; None if unsure."""
         chosen = sorted(members)
         x, violation, matrix = system.start[0], system.start[1][chosen], system.start[2][chosen]
-        size = np.maximum(1.0, abs(x))
-        met, damping = max(MET * norm_inf(violation), 1e-9), 0.0
+        size = system.size
+        met, damping = max(MET * norm_inf(violation), system.noise), 0.0
         for step in range(STEPS):
             if norm_inf(violation) <= met:
                 return False
             squared, slope = dot(violation, violation), violation @ matrix
             room = np.where(slope > 0, x - system.lower, system.upper - x)
-            free = matrix * (size * (room > ON_LIMIT * size))
+            blocked = room <= ON_LIMIT * size
+            free = matrix * (size * ~blocked)
             if step and norm_inf(violation @ free) <= FLAT * squared:
-                return True
+                # A bound that the last point does not touch is not named, so it must not count.
+                return None if np.any(blocked & ~system.touched & (slope != 0)) else True
             if not self._budget:
                 break
             self._budget -= 1

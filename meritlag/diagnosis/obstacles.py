@@ -86,7 +86,7 @@ def bad_scaling(at: Snapshot) -> list[str]:
 def _binding(at: Snapshot) -> Mask:
     """Return which hard rows are on or beyond a limit."""
     room = np.minimum(at.g - at.lbg, at.ubg - at.g)
-    return at.hard & (room <= ON_LIMIT * np.maximum(1.0, abs(at.g)))
+    return at.hard & (room <= ON_LIMIT * at.sizes[at.n :])
 
 
 def dependent_rows(at: Snapshot) -> list[str]:
@@ -94,9 +94,11 @@ def dependent_rows(at: Snapshot) -> list[str]:
     reduction = at.model.reduction
     pattern, n = reduction.jacobian, reduction.n
     # An inequality that is violated now need not be active in the end.
-    active = _binding(at) & ((at.lbg == at.ubg) | (abs(at.violation) <= ON_LIMIT))
+    active = _binding(at) & (
+        (at.lbg == at.ubg) | (abs(at.violation) <= ON_LIMIT * at.sizes[at.n :])
+    )
     # Without the variables' sizes, rows look parallel merely because some variables are large.
-    jacobian = at.jacobian * np.maximum(1.0, abs(at.x))[at.pattern.columns]
+    jacobian = at.jacobian * at.sizes[at.pattern.columns]
     jacobian = jacobian[reduction.jacobian_entries]
     norms = pattern.row_norms(jacobian)
     active = active[reduction.rows] & (norms > 0)

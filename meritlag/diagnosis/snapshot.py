@@ -56,6 +56,14 @@ class Snapshot:
         return scale
 
     @cached_property
+    def sizes(self) -> Vector:
+        """Return what a change of each of x and g is measured against."""
+        values = abs(np.concatenate((self.x, self.g)))
+        units = np.where(values > 0, 0.0, 1.0)  # of fixed variables, and rows without limits
+        units[self.model.reduction.kept] = self.model.units.entries
+        return np.maximum(values, units)
+
+    @cached_property
     def entries(self) -> tuple[Indices, Indices, Vector]:
         """Return the Jacobian's rows, columns and values, with repeated entries added up."""
         keys = self.pattern.rows.astype(np.intp) * self.n + self.pattern.columns

@@ -158,15 +158,6 @@ def largest_change(before: Any, after: Any, start: cython.Py_ssize_t) -> float:
     return worst
 
 
-def contraction(first: Any, second: Any, third: Any, floor: cython.double) -> float:
-    """Return the largest |third − second| / (|second − first| + floor·(1 + |third|))."""
-    size, worst = length(third), 0.0
-    a, b, c = readable(first, size), readable(second, size), readable(third, size)
-    for k in range(size):
-        worst = max(worst, fabs(c[k] - b[k]) / (fabs(b[k] - a[k]) + floor * (1 + fabs(c[k]))))
-    return worst
-
-
 def kept_within(limits: Any, x: Any, d: Any, along: cython.double, kept: cython.double) -> Any:
     """Return x + along·d. An entry beyond a bound is reflected, to at most `kept` of its gap."""
     size = length(x)

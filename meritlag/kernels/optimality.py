@@ -17,7 +17,8 @@ class Terms:
     """The terms that cancel in each of c = (x, g) and in each entry of ∇L.
 
     `size` has the typical sizes of c. `change` is None, or holds the absolute changes of g, ∇f and
-    J over a short move. All is in the scaled problem, and `rounding` is a relative error.
+    J over a short move. All is in the scaled problem, and `rounding` is a relative error, with
+    the multiple of its typical size up to which it applies to the terms of an entry of c.
     """
 
     _held: tuple
@@ -25,6 +26,7 @@ class Terms:
     _m: cython.Py_ssize_t
     _count: cython.Py_ssize_t
     _rounding: cython.double
+    _largest: cython.double
     _rows: cython.p_int
     _columns: cython.p_int
     _jacobian: cython.p_double
@@ -48,7 +50,7 @@ class Terms:
     """The larger of ‖∇f‖∞ and the mean of |y|, with x and g in the user's units."""
 
     def __cinit__(
-        self, model: Any, point: Any, g: Any, y: Any, size: Any, change: Any, rounding: float
+        self, model: Any, point: Any, g: Any, y: Any, size: Any, change: Any, rounding: tuple
     ) -> None:
         pattern = model.jacobian
         if type(pattern) is not Pattern:
@@ -56,7 +58,8 @@ class Terms:
         m: cython.Py_ssize_t = pattern.shape[0]
         n: cython.Py_ssize_t = pattern.shape[1]
         count: cython.Py_ssize_t = pattern.count
-        self._n, self._m, self._count, self._rounding = n, m, count, rounding
+        self._n, self._m, self._count = n, m, count
+        self._rounding, self._largest = rounding
         y, work = as_doubles(y), np.zeros(7 * n + 4 * m)
         limits = model.lower, model.upper, model.scale
         self._held = pattern.rows, pattern.columns, point.jacobian, point.gradient
@@ -77,7 +80,7 @@ class Terms:
             self._weigh(self._drift)
 
     def __init__(
-        self, model: Any, point: Any, g: Any, y: Any, size: Any, change: Any, rounding: float
+        self, model: Any, point: Any, g: Any, y: Any, size: Any, change: Any, rounding: tuple
     ):
         """The work is in `__cinit__`, which runs exactly once."""
 
@@ -128,18 +131,21 @@ class Terms:
                 self.least_worth = min(self.least_worth, worth)
                 self.most_worth = max(self.most_worth, worth)
 
-    def violations(
-        self, floor: cython.double, largest: cython.double
-    ) -> tuple[float, float, float]:
-        """Return the worst excess beyond rounding: in the user's units, over max(1, |c|) in them,
-        and over the terms plus floor·reach, where the reach is what the variables' sizes move.
+    @cython.cfunc
+    @cython.inline
+    @cython.final
+    @cython.exceptval(check=False)
+    def _noise(self, k: cython.Py_ssize_t) -> cython.double:
+        return self._rounding * min(self._terms[k], self._largest * self._size[k])
 
-        Terms beyond `largest` times the typical size excuse no more rounding."""
+    def violations(self, floor: cython.double) -> tuple[float, float, float]:
+        """Return the worst excess beyond rounding: in the user's units, over max(1, |c|) in them,
+        and over the terms plus floor·reach, where the reach is what the variables' sizes move."""
         absolute, relative, own = 0.0, 0.0, 0.0
         for k in range(self._n + self._m):
             value = self._value[k]
             excess = max(self._lower[k] - value, value - self._upper[k])
-            excess -= self._rounding * min(self._terms[k], largest * self._size[k])
+            excess -= self._noise(k)
             if excess > 0:
                 absolute = max(absolute, excess / self._scale[k])
                 relative = max(relative, excess / max(fabs(value), self._scale[k]))
@@ -147,20 +153,23 @@ class Terms:
         return absolute, relative, own
 
     def stationarity(
-        self, least: cython.double, most: cython.double, noise: cython.double
+        self, least: cython.double, most: cython.double, limit: cython.double, noise: cython.double
     ) -> tuple[float, float, float]:
         """Return ‖∇L‖∞ for x in the user's units; the same beyond rounding, to which noise·drift
         adds; and that over each entry's forces.
 
         The forces gain a floor: their drift, with floor·size kept between `least` and `most`.
+        They count only up to a forces·size of `limit`. The rounding of the rest may hide a slope,
+        and so counts as one.
         """
         absolute, excess, own, total = 0.0, 0.0, 0.0, 0.0
         for j in range(self._n):
             slope, size = fabs(self._dual[j]), self._reach[j]
             absolute, total = max(absolute, slope * self._scale[j]), total + slope
-            slope -= self._rounding * (self._forces[j] + noise * self._drift[j])
+            forces = min(self._forces[j], limit / size)
+            slope -= self._rounding * (2 * forces - self._forces[j] + noise * self._drift[j])
             floor = min(most, max(least, self._drift[j] * size)) / size
-            self._share[j] = 1 / (self._forces[j] + floor + TINY)
+            self._share[j] = 1 / (forces + floor + TINY)
             excess, own = max(excess, slope * self._scale[j]), max(own, slope * self._share[j])
         if not isfinite(total):
             absolute = excess = own = INFINITY
@@ -186,7 +195,7 @@ class Terms:
                 value, strength = self._value[k], fabs(pull[k])
                 nearest = min(max(value, self._lower[k]), self._upper[k])
                 gap = self._upper[k] - nearest if self._y[k] > 0 else nearest - self._lower[k]
-                gap, size = gap - self._rounding * self._terms[k], max(fabs(value), self._scale[k])
+                gap, size = gap - self._noise(k), max(fabs(value), self._scale[k])
                 own = max(own, strength * share[k] * min(1.0, gap / self._reach[k]))
                 absolute = max(absolute, strength * min(gap, size))
                 strength *= self._scale[k]

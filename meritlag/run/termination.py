@@ -25,6 +25,9 @@ ROW_FLOOR = 1e-2
 # objective's slopes; or more, if the entry changes by more nearby. Of the greatest worth, it is at
 # least the first share, and at most the second or else |f|.
 LEAST_WORTH, MOST_WORTH = 1e-8, 1e-4
+# Multipliers of dependent rows can be of any size and cancel. So forces count only up to this
+# multiple of the greatest worth.
+CANCELLING = 1e4
 # Rounding x moves ∇L by this multiple of ROUNDING times its change over a probe.
 NOISE = 2.5 / PROBE
 # A point whose own error is this far within `tol` is acceptable, whatever the user's units make
@@ -115,13 +118,15 @@ def residuals(
     g, scale = point.g, model.force_scale
     if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
         g = g - omega * y[model.n :]
-    terms = Terms(model, point, g, y, model.sizes, around and around.change, ROUNDING)
-    violation, users_violation, own_violation = terms.violations(ROW_FLOOR, RUN_AWAY)
+    terms = Terms(model, point, g, y, model.sizes, around and around.change, (ROUNDING, RUN_AWAY))
+    violation, users_violation, own_violation = terms.violations(ROW_FLOOR)
 
     worth = max(terms.most_worth, abs(point.f)) or model.objective_size
     least = max(min(terms.least_worth, worth), LEAST_WORTH * worth)
     most = max(abs(point.f), MOST_WORTH * worth)
-    stationarity, unbalanced, own_unbalanced = terms.stationarity(least, most, NOISE)
+    stationarity, unbalanced, own_unbalanced = terms.stationarity(
+        least, most, CANCELLING * worth, NOISE
+    )
 
     loose, force = y, max(scale, terms.force / FORCE_UNIT)
     if mu:

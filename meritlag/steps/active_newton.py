@@ -51,7 +51,7 @@ class ActiveNewton:
         self.model, self.system = model, system
         self.inertia = InertiaCorrection()
         self._slop = SLOP * tol
-        self._first_shift = 0.0
+        self._first_shift, self.kappa = 0.0, DUAL_REGULARIZATION
 
     def estimate(self, state: PrimalDual, kappa: float, reach: float = 0.0) -> Vector:
         """(15), for two-sided limits. A limit within the relative `reach` is active too."""
@@ -70,7 +70,7 @@ class ActiveNewton:
 
     def factor(self, active: Vector, shift: float, extra: Vector | None = None) -> bool:
         """Say whether the inertia is right, with δ and any `extra` diagonal added."""
-        diagonal = pinned_diagonal(active, self.model.n, shift, DUAL_REGULARIZATION, PIN)
+        diagonal = pinned_diagonal(active, self.model.n, shift, self.kappa, PIN)
         return self.system.factor(diagonal if extra is None else diagonal + extra)
 
     def direction(

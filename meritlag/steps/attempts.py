@@ -39,6 +39,8 @@ TRUST = 10.0
 PLAUSIBLE = 10.0
 # A user who asks for a larger first μ does not want the start kept.
 FORGETFUL_MU = 1e-2
+# After a trap of the violation, the last attempt starts this far off, relatively.
+FAR_NUDGE = 2.0
 
 
 class Failure(NamedTuple):
@@ -124,8 +126,8 @@ def _attempts(
             x, y = model.x0, None
             if strategy is WARM and guess is not None:
                 x, y = guess.point.x, guess.y * model.scale / model.objective_scale
-            elif strategy.nudge:
-                x = nudged(model, x, strategy.nudge, np.random.default_rng(1))
+            elif size := FAR_NUDGE if strategy is LAST and verdicts else strategy.nudge:
+                x = nudged(model, x, size, np.random.default_rng(1))
             status = Attempt(run, system, x, y, strategy, found_units, search).solve()
         except Stopped as stop:
             if best is None or stop.status is Status.USER_STOP:

@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from meritlag.kernels.active_step import contraction
-from meritlag.linalg.arrays import Vector, smallest
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.merit.lg import PrimalDual
 from meritlag.result import SecondOrder
-from meritlag.steps.active_newton import PIN, ActiveNewton, Direction
+from meritlag.steps.active_newton import PIN, ActiveNewton
 
 # Curvature is measured in the units of f over the squared sizes of the variables. It counts as
 # positive above the first figure and above the second times the root of what is left of ∇L: near an
@@ -21,9 +20,6 @@ MARGIN, INFLECTION = 1e-8, 100.0
 NOISE = 1e-5
 # A smaller multiplier or relative gap counts as 0, as does one within this multiple of the error.
 WEAK, WEAK_ERRORS = 1e-6, 100.0
-# Two Newton corrections in this proportion, or the second below the floor, show a regular root
-# (Deuflhard, "Newton Methods for Nonlinear Problems", §2.1). At a singular one it is at least 1/4.
-REGULAR, CORRECTION_FLOOR = 0.05, 1e-12
 
 
 def _strengths(newton: ActiveNewton, state: PrimalDual) -> Vector:
@@ -38,27 +34,6 @@ def _strongly_active(newton: ActiveNewton, state: PrimalDual, active: Vector) ->
     return active * (_strengths(newton, state) > max(WEAK, WEAK_ERRORS * state.error))
 
 
-def classify_after(
-    newton: ActiveNewton, state: PrimalDual, last: Direction | None, path: list[Vector]
-) -> SecondOrder:
-    """Classify from the factors of the last unit step, if they suffice.
-
-    `path` has x before that step, after it, and after `last`, a further one with its factors.
-    """
-    system = newton.system
-    if (
-        last is not None
-        and not last.shift
-        and system.exact
-        and system.knows_inertia
-        and newton.is_near_linearized(state)
-        and contraction(path[0], path[1], path[2], CORRECTION_FLOOR) <= REGULAR
-        and smallest(_strengths(newton, state)[last.active != 0]) > WEAK
-    ):
-        return SecondOrder.SUFFICIENT
-    return classify(newton, state)
-
-
 def classify(newton: ActiveNewton, state: PrimalDual) -> SecondOrder:
     """Classify by the inertia on the strongly active limits, and on all active ones."""
     model, system = newton.model, newton.system
@@ -67,9 +42,9 @@ def classify(newton: ActiveNewton, state: PrimalDual) -> SecondOrder:
         return SecondOrder.UNCHECKED
     active, size = newton.estimate(state, 1.0, WEAK), model.size_at(state.point.x)
     unit = np.concatenate((model.objective_size / size**2, np.zeros(model.m)))
-    left = float(np.max(abs(state.dual) * size)) / model.objective_size
-    margin = max(MARGIN, INFLECTION * math.sqrt(left))
     strong = _strongly_active(newton, state, active)
+    left = PrimalDual(model, state.point, state.y * abs(strong)).dual
+    margin = max(MARGIN, INFLECTION * math.sqrt(norm_inf(left * size) / model.objective_size))
     if system.knows_inertia and newton.factor(strong, 0.0, -margin * unit):
         return SecondOrder.SUFFICIENT
     if newton.factor(active, 0.0, np.minimum(NOISE * unit, NOISE)) and system.bend() is None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from meritlag.kernels.barrier_step import Condensed
 from meritlag.kkt.base import NewtonSystem
-from meritlag.linalg.arrays import Vector, dot, smallest
+from meritlag.linalg.arrays import Vector, dot, norm_inf, smallest
 from meritlag.linalg.inertia import InertiaCorrection
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
@@ -28,6 +28,8 @@ HARD_CUT, DAMPING_DECAY, SMALLEST_DAMPING = 0.1, 10.0, 1e-12
 LARGE_VALUE = 100.0
 # After so many singular matrices in a row, the rows count as dependent and κ = 0 is not tried.
 DEPENDENT = 3
+# A matrix is singular too if λ would change by this multiple of itself and the residuals.
+ABSURD = 1e12
 
 
 class InteriorNewton:
@@ -73,13 +75,22 @@ class InteriorNewton:
         for shift in self._inertia.shifts(self.damping):
             while True:
                 regular = self.factor(kappa, shift)
-                if regular and (found := self.solution(mu, rows)) is not None:
+                found = self.solution(mu, rows) if regular else None
+                if found is not None and (kappa or not rows.size or self._is_sane(found[0])):
                     self._singular = self._singular + 1 if kappa else 0
                     return found
                 if kappa or not (rows.size and (regular or self.system.singular)):
                     break
                 kappa = least
         return None
+
+    def _is_sane(self, solution: Vector) -> bool:
+        """A pivot that is only rounding can pass for regular, but its multipliers give it away."""
+        if (size := norm_inf(solution)) <= ABSURD:
+            return True
+        state = self._state
+        residual = 1 + norm_inf(state.lam) + state.inf_du + state.inf_pr
+        return size <= ABSURD * residual or norm_inf(solution[: self.interior.n]) == size
 
     def exact_step(self, mu: float) -> Step | None:
         found = self.exact_solution(mu, mu)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from meritlag.kkt import NewtonSystem, newton_system
-from meritlag.linalg.arrays import Vector, clip, norm_inf
+from meritlag.linalg.arrays import Vector
+from meritlag.merit.lg import PrimalDual
 from meritlag.model.interior import Interior
 from meritlag.model.move import Move
-from meritlag.model.scaled import Model, Point
 from meritlag.result import Status
 from meritlag.run.progress import Run
 from meritlag.steps.interior_newton import InteriorNewton
@@ -19,8 +19,8 @@ MOST_RESTORATIONS = 5
 PUSH = Push(1e-3, 1e-3, 1e-3, 1e-3)
 # A restoration ends at this share of the violation that it began with.
 AIM = 1e-2
-# A scaled violation below this shows that the rows can be met.
-MET = 1e-6
+# The scaled violation at which it is first asked whether the rows are met, and at which they are.
+MET, SURELY_MET = 1e-7, 1e-14
 
 
 def with_restoration(
@@ -55,26 +55,20 @@ def after_runaway(run: Run, status: Status) -> Status:
     far, model = run.current, run.model
     if far is None or not (status is Status.UNBOUNDED or run.diverged(far.point)):
         return status
-    hard = model.omega is None and not status.success and not status.at_limit
-    if (
-        not hard
-        or min(record.inf_pr for record in run.history[:-1] or run.history) <= MET
-        or is_met(model, far.point)
-    ):
+    missed = PrimalDual(model, far.point, far.multipliers()).inf_pr
+    if status.at_limit or model.omega is not None or not missed:
         return status
-    system, scales, x0 = newton_system(model, run.options), model.scales, model.x0
-    end = _restore(run, system, x0, MET)
+    system, scales, x, aim = newton_system(model, run.options), model.scales, model.x0, MET
+    while (end := _restore(run, system, x, aim)) is None and aim > SURELY_MET:
+        assert run.current is not None
+        if run.residuals(run.current).feasible(run.options):
+            break
+        x, aim = run.current.point.x, aim * AIM
     if end is Status.INFEASIBLE:
         return end
     run.rescale(scales)
     run.return_to(far)
     return status if end is None else Status.STALLED
-
-
-def is_met(model: Model, point: Point) -> bool:
-    n = model.n
-    violation = point.g - clip(point.g, model.lower[n:], model.upper[n:])
-    return norm_inf(violation / model.sizes[n:]) <= MET
 
 
 def _restore(run: Run, system: NewtonSystem, x: Vector, aim: float = 0.0) -> Status | None:

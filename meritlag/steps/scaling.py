@@ -11,7 +11,9 @@ def choose_scaling(run: Run) -> None:
     """Find the units, which every verdict needs, and scale by them unless the user's are good."""
     model = run.model
     point = model.explore(model.x0)
-    model.set_units(find_units(model, model.x0, point, explore=not run.warm or point is None))
+    # A warm start has no zeros to hide slopes, unless a whole row is without.
+    explore = not (run.warm and point and model.jacobian.row_norms(point.jacobian).all())
+    model.set_units(find_units(model, model.x0, point, explore))
     if are_plainly_good(model, point):
         model.set_units(without_drift(model))
     elif run.options.auto_scale:

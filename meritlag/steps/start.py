@@ -21,6 +21,7 @@ NUDGES = (1e-6, 1e-4, 1e-2, 1e-2, 1e-1, 1e-1, 1.0, 1.0)
 LARGEST_FIRST_MULTIPLIER = 1e3
 # A far limit gets a smaller z than 1, so that it does not set the size of μ.
 LARGEST_FIRST_PRODUCT = 100.0
+PUSH_OPTIONS = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 
 
 class Push(NamedTuple):
@@ -30,19 +31,33 @@ class Push(NamedTuple):
     bound_fraction: float
     slack: float
     slack_fraction: float
+    users: bool = False
+    """Whether a limit's size is at least 1 in the user's units, and not in the solver's."""
 
     @classmethod
     def of(cls, options: Options, default: float, warm: bool) -> Push:
-        """Take the user's choices. Rows follow the bounds, and a warm start a cold one."""
-        given = (options.bound_push, options.bound_frac)
-        given += (options.slack_bound_push, options.slack_bound_frac)  # type: ignore[assignment]
+        """Take the user's choices. Rows follow the bounds, and a warm start a smaller cold one."""
+        given = [getattr(options, name) for name in PUSH_OPTIONS]
         if warm:
-            own = (options.warm_start_bound_push, options.warm_start_bound_frac)
-            own += (options.warm_start_slack_bound_push, options.warm_start_slack_bound_frac)  # type: ignore[assignment]
-            given = tuple(a or (b and min(b, default)) for a, b in zip(own, given, strict=True))  # type: ignore[assignment]
-        bound, fraction, slack, slack_fraction = given  # type: ignore[misc]
-        bound, fraction = bound or default, fraction or default
-        return cls(bound, fraction, slack or bound, slack_fraction or fraction)
+            own = (getattr(options, f"warm_start_{name}") for name in PUSH_OPTIONS)
+            given = [a or (b and min(b, default)) for a, b in zip(own, given, strict=True)]
+        bound, fraction = given[0] or default, given[1] or default
+        users = bool(given[0] or given[2])
+        return cls(bound, fraction, given[2] or bound, given[3] or fraction, users)
+
+    def variables(self, model: Model, x: Vector, lower: Vector, upper: Vector) -> Vector:
+        return self._inside(x, lower, upper, model.variable_scale, self.bound, self.bound_fraction)
+
+    def rows(self, model: Model, g: Vector, lower: Vector, upper: Vector) -> Vector:
+        return self._inside(g, lower, upper, model.row_scale, self.slack, self.slack_fraction)
+
+    def _inside(
+        self, v: Vector, lower: Vector, upper: Vector, scale: Vector, *shares: float
+    ) -> Vector:
+        if not self.users:
+            return pushed_inside(v, lower, upper, *shares)
+        lower, upper = lower[: v.size] / scale, upper[: v.size] / scale
+        return pushed_inside(v / scale, lower, upper, *shares) * scale
 
 
 EVEN_PUSH = Push(PUSH, PUSH, PUSH, PUSH)
@@ -92,7 +107,7 @@ def inside_start(run: Run, x: Vector | None = None, push: Push = EVEN_PUSH) -> P
     """Return the first point of an interior method, inside the bounds that rows stand for too."""
     model = run.model
     x = model.x0 if x is None else x
-    point = first_point(run, pushed_inside(x, model.lower, model.upper, *push[:2]))
+    point = first_point(run, push.variables(model, x, model.lower, model.upper))
     return _inside_bound_rows(model, point, push) or point
 
 
@@ -113,7 +128,7 @@ def _inside_bound_rows(model: Model, point: Point, push: Push) -> Point | None:
     lower, upper = model.lower[:n].copy(), model.upper[:n].copy()
     np.maximum.at(lower, columns, ends.min(axis=0))
     np.minimum.at(upper, columns, ends.max(axis=0))
-    x = np.where(lower < upper, pushed_inside(point.x, lower, upper, *push[:2]), point.x)
+    x = np.where(lower < upper, push.variables(model, point.x, lower, upper), point.x)
     moves = (x != point.x)[columns]
     if not moves.any() or (near := probe(model, point.x, model.size_at(point.x))) is None:
         return None
@@ -126,7 +141,7 @@ def centred_state(interior: Interior, point: Point, push: Push = EVEN_PUSH) -> S
     """Return the state with its slacks inside their limits, z = 1 and λ = 0."""
     model, n = interior.model, interior.n
     lower, upper, g = interior.lower[n:], interior.upper[n:], point.g
-    slacks = pushed_inside(g, lower, upper, *push[2:])
+    slacks = push.rows(model, g, lower, upper)
     if (lone := model.reduction.lone_rows).size:  # these were pushed as bounds
         nearly = pushed_inside(g, lower, upper, PUSH * push.slack, PUSH * push.slack_fraction)
         slacks[lone] = np.where(nearly == g, g, slacks)[lone]

@@ -13,9 +13,10 @@ from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
 from meritlag.steps.active.active_search import ActiveSearch
 from meritlag.steps.active_newton import FLAT_SHIFT, MOST_ROUNDS, ActiveNewton, Direction
-from meritlag.steps.curvature import classify_after
+from meritlag.steps.curvature import classify
 from meritlag.steps.infeasibility import CERTAIN_SLOPE, is_infeasible
 from meritlag.steps.line_search import Accepted
+from meritlag.steps.polish import corrected
 
 # Halvings before the gradient step; and, with the barrier to fall back on, before that.
 MOST_TRIALS, MOST_WARM_TRIALS = 20, 4
@@ -53,6 +54,8 @@ class ActiveSetPhase:
             self._record_start()
         while True:
             if (status := run.verdict(self.state, self.state.error)) is not None:
+                if self._unit is not None and status is Status.SOLVED:
+                    run.current = self.state = corrected(run, self.newton, self.state, self._unit)
                 if not (run.options.second_order and self._leaves_saddle()):
                     if self._unit is None:
                         run.clear_inactive_multipliers()
@@ -139,9 +142,7 @@ class ActiveSetPhase:
     def _leaves_saddle(self) -> bool:
         """Classify the KKT pair at hand, and step away from it if it is a saddle."""
         run, state = self.run, self.state
-        further = self._unit and self.newton.again(state, self._unit)
-        path = further and [self._before.point.x, state.point.x, further.x]
-        run.second_order = classify_after(self.newton, state, further, path or [])
+        run.second_order = classify(self.newton, state)
         if run.second_order in (SecondOrder.SUFFICIENT, SecondOrder.UNCHECKED):
             return False
         if run.limit_reached() or (found := self.search.off_saddle(state)) is None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from meritlag.kernels.active_step import largest_ratio
 from meritlag.kkt import NewtonSystem
 from meritlag.linalg.arrays import Vector, norm_inf, smallest
 from meritlag.merit.lg import PrimalDual
@@ -14,8 +15,9 @@ from meritlag.model.move import Move
 from meritlag.result import SecondOrder
 from meritlag.run.progress import Run
 from meritlag.steps.active_newton import MOST_ROUNDS, ActiveNewton, Direction
-from meritlag.steps.curvature import classify, classify_after
+from meritlag.steps.curvature import classify
 from meritlag.steps.line_search import CONTRACTION
+from meritlag.steps.polish import POLISHED, corrected
 
 # The KKT error at the first try, and its share that the next try waits for.
 FIRST_TRY, RETRY = 1e-2, 1e-2
@@ -26,8 +28,8 @@ SHARP = 0.1
 MOST_STEPS, EARLY_ROUNDS = 4, 3
 # A step that needs a larger δ is not near a minimum.
 LARGEST_SHIFT = 1e-6
-# A larger error is worth one more correction: scripts compare solves to ten digits.
-POLISHED = 1e-12
+# Nor is one that is longer than this multiple of the variables' sizes.
+LONGEST = 10.0
 
 
 class Finish:
@@ -102,33 +104,24 @@ class Finish:
             direction = direction or newton.direction(current, active, rounds, LARGEST_SHIFT)
             if direction is None or not direction.consistent:
                 return False
+            step = direction.x - current.point.x
+            if largest_ratio(step, run.model.size_at(current.point.x)) > LONGEST:
+                return False
             before, trial = current, newton.unit_step(direction)
             if trial is None or (taken and not trial.error < CONTRACTION * before.error):
                 return False
             current, active = trial, direction.active
-            d_norm = norm_inf(direction.x - before.point.x)
-            taken.append((current, Move(d_norm, direction.shift, 1.0, 1.0, 1)))
+            taken.append((current, Move(norm_inf(step), direction.shift, 1.0, 1.0, 1)))
             if run.is_near(current.error) and run.is_solved(current):
                 break
         else:
             return False
-        further = newton.again(current, direction)
-        path = further and [before.point.x, current.point.x, further.x]
-        current = self._polished(current, further)
+        current = corrected(run, newton, current, direction)
         taken[-1] = current, taken[-1][1]
         if run.options.second_order:
-            run.second_order = classify_after(newton, current, further, path or [])
+            run.second_order = classify(newton, current)
             if run.second_order is SecondOrder.VIOLATED:
                 return False
         for iterate, move in taken:
             run.record("active set", iterate, iterate.inf_pr, iterate.inf_du, 0.0, move)
         return True
-
-    def _polished(self, solution: PrimalDual, further: Direction | None) -> PrimalDual:
-        """Correct the last step for κ, δ and curvature, with its own factors."""
-        if solution.error <= POLISHED or further is None:
-            return solution
-        better = self._newton.unit_step(further)
-        if better is None or better.error > CONTRACTION * solution.error:
-            return solution
-        return better if self.run.is_solved(better) else solution

@@ -46,7 +46,6 @@ class Rescaling:
             factor = min(factor, 1 / model.force_scale)
         if factor < LEAST_FACTOR:
             return None
-        model.set_units(model.units._replace(objective=model.units.objective / factor))
         return state.with_objective_scaled(factor)
 
     def _in_new_units(self, state: State) -> State | None:

@@ -23,7 +23,7 @@ from meritlag.steps.square.on_bounds import least_squares_within_bounds
 MOST_STEPS, MOST_TRIALS = 50, 13
 # A variable whose step crosses a bound keeps this share of its gap, or less if it barely crosses.
 KEPT_GAP = 1e-2
-# The other variables count on the whole step, so one that crosses by this share of its size halves it.
+# The other variables count on the whole step, so crossing by this share of its size halves it.
 OVERSHOOT = 0.5
 # A step is poor if it is this short, or leaves this share of its squared length to the next one.
 # Where J is singular, a much smaller share is poor.
@@ -33,8 +33,8 @@ PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
 # With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
 # rows yield by the second figure, which gives Levenberg and Marquardt's. Both are relative.
 FIRST_BLOCK, YIELD = 1e-8, 1e-2
-# Before a step is cut to this length, one is tried whose rows yield by this multiple of their squared
-# residuals. It is taken if it leaves less than the last share of those.
+# Before a step is cut to this length, one is tried whose rows yield by this multiple of their
+# squared residuals. It is taken if it leaves less than the last share of those.
 HARD_CUT, DAMPING, DAMPED_GAIN = 0.25, 1e-2, 0.25
 # Within this relative violation, so many steps may look for a solution on the bounds.
 NEAR_ROOT, MOST_BOUNDED_STEPS = 1e-3, 3
@@ -126,7 +126,10 @@ class SquareNewton:
         if (d := self._correction(point)) is None:
             return None
         whole = point.x + d[: model.n]
-        if tested and largest_ratio(whole - clip(whole, model.lower, model.upper), self._size) > OVERSHOOT:
+        if (
+            tested
+            and largest_ratio(whole - clip(whole, model.lower, model.upper), self._size) > OVERSHOOT
+        ):
             length, self.has_cut = 0.5, True
         for trials in range(1, MOST_TRIALS + 1):
             x = kept_within(model, point.x, d, length, KEPT_GAP)
@@ -144,12 +147,11 @@ class SquareNewton:
         return None
 
     def _damped(self, point: Point) -> tuple[Point, Move, float] | None:
-        """Near a singular J, Newton's direction may lead far away. Try Levenberg and Marquardt's."""
+        """Near a singular J, Newton's direction may lead far off. Try Levenberg and Marquardt's."""
         model, reach = self._model, self._reach(point)
-        before = self._squares(point, reach)
-        if DAMPING and self._matrix.factor(
-            self._diagonal(DAMPING * before / FIRST_BLOCK * reach**2)
-        ):
+        if not (before := self._squares(point, reach)):
+            return None
+        if self._matrix.factor(self._diagonal(DAMPING * before / FIRST_BLOCK * reach**2)):
             self._factored, d = None, self._correction(point)
             trial = (
                 None if d is None else model.trial(kept_within(model, point.x, d, 1.0, KEPT_GAP))

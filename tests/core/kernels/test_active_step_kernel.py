@@ -99,10 +99,9 @@ def test_a_step_is_reflected_at_the_bounds(seed, n, m):
 @for_random_sizes
 def test_measures_of_a_step(seed, n, m):
     rng = np.random.default_rng(seed)
-    (a, b, c), sizes = rng.normal(size=(3, n)), rng.uniform(0.1, 2, n + m)
+    (a, b), sizes = rng.normal(size=(2, n)), rng.uniform(0.1, 2, n + m)
     same(kernel.largest_change(a, b, m), most((abs(b - a) / (1 + abs(b)))[m:]))
     same(kernel.largest_change(a, b, -m), kernel.largest_change(a, b, 0))
-    same(kernel.contraction(a, b, c, 0.1), most(abs(c - b) / (abs(b - a) + 0.1 * (1 + abs(c)))))
     same(kernel.weighted_squares(a, b, sizes), np.sum((a / np.maximum(abs(b), sizes[:n])) ** 2))
     same(kernel.largest_ratio(a, sizes), most(abs(a) / sizes[:n]))
 
@@ -121,6 +120,5 @@ def test_unfit_arrays_are_refused():
         kernel.stepped(model, state, sides[:3], v, PIN, 0.0, 0.0)
     check_refusals(kernel.kept_within, model, sides, v, 1.0, 0.1, sizing=[sides])
     check_refusals(kernel.largest_change, v[:4], x, 0, sizing=[x])
-    check_refusals(kernel.contraction, v[:4], v[:4], x, 0.1, sizing=[x])
     check_refusals(kernel.weighted_squares, v[:4], x, v[:4], sizing=[x])
     check_refusals(kernel.largest_ratio, x, v[:4], sizing=[x])

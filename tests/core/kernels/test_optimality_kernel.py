@@ -26,7 +26,7 @@ def random_arguments(seed, n, m):
     point, y = random_point(rng, model), rng.normal(size=n + m) * (rng.random(n + m) < 0.8)
     point.gradient *= rng.random(n) < 0.8
     change = (rng.random(m), rng.random(n), rng.random(point.jacobian.size)) if seed % 2 else None
-    return model, point, point.g + 0.1, y, rng.uniform(0.2, 4, n + m), change, ROUNDING
+    return model, point, point.g + 0.1, y, rng.uniform(0.2, 4, n + m), change, (ROUNDING, 2.0)
 
 
 @for_random_sizes
@@ -44,22 +44,24 @@ def test_the_three_kinds_of_residual(seed, n, m):
     same(found.force, max(most(abs(point.gradient) * scale[:n]), np.mean(abs(y) * scale)))
 
     nearest = np.clip(value, model.lower, model.upper)
-    excess = abs(value - nearest) - ROUNDING * np.minimum(terms, 2 * size)
+    noise = ROUNDING * np.minimum(terms, 2 * size)
+    excess = abs(value - nearest) - noise
     expected = [most(excess / by) for by in (scale, users_size, terms + 0.1 * reach)]
-    same(found.violations(0.1, 2.0), expected)
+    same(found.violations(0.1), expected)
 
     dual = abs(point.gradient + y[:n] + y[n:] @ dense(pattern, point.jacobian))
     forces = abs(point.gradient) + abs(y[:n]) + abs(y[n:]) @ slopes
+    forces, surplus = np.minimum(forces, 6 / moves), np.maximum(forces - 6 / moves, 0)
     drift = by_f + abs(y[n:]) @ dense(pattern, by_slopes)
-    left = dual - ROUNDING * (forces + 3 * drift)
+    left = dual - ROUNDING * (forces - surplus + 3 * drift)
     share = 1 / (forces + np.clip(drift * moves, 0.5, 4) / moves)
     expected = [most(dual * scale[:n]), most(left * scale[:n]), most(left * share)]
-    same(found.stationarity(0.5, 4.0, 3.0), expected)
+    same(found.stationarity(0.5, 4.0, 6.0, 3.0), expected)
 
     loose = 0.9 * y
     share = np.r_[share, np.zeros(m)]
     np.maximum.at(share, n + pattern.rows, abs(point.jacobian) * share[pattern.columns])
-    gap = np.where(y > 0, model.upper - nearest, nearest - model.lower) - ROUNDING * terms
+    gap = np.where(y > 0, model.upper - nearest, nearest - model.lower) - noise
     strength = abs(loose) * (model.lower < model.upper)
     relative = np.minimum(1, gap / users_size) / np.maximum(0.7, strength * scale / 2)
     expected = [
@@ -74,7 +76,7 @@ def test_the_three_kinds_of_residual(seed, n, m):
 def test_an_undefined_multiplier_is_never_stationary(bad):
     arguments = random_arguments(1, 4, 3)
     arguments[3][0] = bad
-    assert Terms(*arguments).stationarity(1.0, 1.0, 0.0) == (np.inf,) * 3
+    assert Terms(*arguments).stationarity(1.0, 1.0, 1.0, 0.0) == (np.inf,) * 3
 
 
 def test_unfit_arrays_are_refused():
