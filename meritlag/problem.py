@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
@@ -25,9 +26,13 @@ class Problem(ABC):
     _exploring = False
     """Set while the solver looks at a point that no step has led to, which may be undefined."""
 
-    @abstractmethod
-    def jacobian_pattern(self) -> tuple[ArrayLike, ArrayLike]:
-        """Return the rows and columns of the Jacobian's entries. Repeated entries add up."""
+    def jacobian_pattern(self) -> tuple[ArrayLike, ArrayLike] | None:
+        """Return the rows and columns of the Jacobian's entries. Repeated entries add up.
+
+        With None, `evaluate` returns no entries, and the two products below stand in for them.
+        Only `method="fletcher"` with `step="truncated"` can solve such a problem.
+        """
+        return None
 
     @abstractmethod
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
@@ -54,6 +59,24 @@ class Problem(ABC):
     def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
         """Return that Hessian times v. Only `step="truncated"` needs it."""
         raise NotImplementedError
+
+    def jacobian_product(self, x: Vector, v: Vector) -> Vector:
+        """Return J v, if there is no `jacobian_pattern`. The last `evaluate` may be elsewhere."""
+        raise NotImplementedError
+
+    def jacobian_transpose_product(self, x: Vector, w: Vector) -> Vector:
+        """Return J'w, likewise."""
+        raise NotImplementedError
+
+    def preconditioner(
+        self, x: Vector, weights: Vector, shifts: Vector
+    ) -> Callable[[Vector], Vector] | None:
+        """Return a function that applies about the inverse of J diag(weights) J' + diag(shifts).
+
+        It must be linear, symmetric and positive definite, and may keep these three arguments.
+        Only `method="fletcher"` with `step="truncated"` asks. With None it takes the diagonal.
+        """
+        return None
 
     def set_parameters(self, p: Vector) -> None:
         """Take the p of the solve that is about to start."""

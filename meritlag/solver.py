@@ -17,7 +17,7 @@ from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
 from meritlag.model.inputs import Inputs, as_numbers, checked, stack
 from meritlag.model.presolve import Reduction, Sparsity
-from meritlag.model.scaled import Model
+from meritlag.model.products import make_model
 from meritlag.options.fields import Options
 from meritlag.options.sources import make_options
 from meritlag.problem import Problem
@@ -25,16 +25,17 @@ from meritlag.result import Iterate, Result, Status
 from meritlag.run.log import Log
 from meritlag.run.progress import Run, Stopped
 from meritlag.steps.polish import meet_rows
+from meritlag.steps.product_scaling import choose_product_scaling
 from meritlag.steps.restoration import after_runaway
 from meritlag.steps.scaling import choose_scaling
 
 
 def _run_method(run: Run) -> Status:
-    choose_scaling(run)
+    (choose_scaling if run.model.reduction.sparsity.has_entries else choose_product_scaling)(run)
     status = METHODS[run.options.algorithm](run)
     if not status.success:
         return after_runaway(run, status)
-    if status is Status.SOLVED:
+    if status is Status.SOLVED and not run.options.is_matrix_free:
         meet_rows(run)
     return status
 
@@ -80,7 +81,7 @@ class Solver(Stored):
             stack(problem, ubx=ubx, ubg=ubg),
             stack(problem, lam_x0=lam_x0, lam_g0=lam_g0),
         )
-        model = Model(self._reduction(checked(problem, options, inputs)), inputs, options)
+        model = make_model(self._reduction(checked(problem, options, inputs)), inputs, options)
         parameters = None if p is None else as_numbers("p", p).copy()
         if parameters is not None:
             problem.set_parameters(parameters)

@@ -61,7 +61,7 @@ class _Functions:
 
     def __init__(self, problem: Problem):
         self.problem, n, m = problem, problem.n, problem.m
-        rows, columns = (np.asarray(each, np.intp) for each in problem.jacobian_pattern())
+        rows, columns = (np.asarray(each, np.intp) for each in problem.jacobian_pattern() or ())
         self.rows, self.columns = np.append(rows, np.full(n, m)), np.append(columns, np.arange(n))
 
     def evaluate(self, x: Vector) -> tuple[Vector, Vector] | None:

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from meritlag.diagnosis.conflict import describe_conflict
-from meritlag.diagnosis.obstacles import bad_scaling, dependent_rows, worst_residuals
+from meritlag.diagnosis.obstacles import bad_scaling, dependent_rows, violated_rows, worst_residuals
 from meritlag.diagnosis.snapshot import Snapshot, largest_first
 from meritlag.diagnosis.undefined import describe_failure, describe_hessian
 from meritlag.linalg.arrays import Vector, norm_inf
@@ -60,6 +60,9 @@ def _findings(run: Run, status: Status, last: Iterate) -> Iterator[list[str]]:
         yield describe_failure(model, failure)
         return
     at = Snapshot(model, last.x)
+    if not model.reduction.sparsity.has_entries and status is not Status.UNBOUNDED:
+        yield violated_rows(at, options.tol)
+        return
     if status is Status.INFEASIBLE:
         yield describe_conflict(at, last.lam_g)
         return
@@ -70,7 +73,8 @@ def _findings(run: Run, status: Status, last: Iterate) -> Iterator[list[str]]:
     yield bad_scaling(at)
     if status in (Status.CPU_TIME_LIMIT, Status.WALL_TIME_LIMIT, Status.USER_STOP):
         return  # the user wants no more time spent
-    yield dependent_rows(at)
+    if not options.is_matrix_free:
+        yield dependent_rows(at)
     stuck = not status.at_limit
     if not stuck and (idle := _idle_iterations(run.history)) >= IDLE:
         yield [f"The residuals have not fallen for {idle} iterations.", WHEN_STUCK]

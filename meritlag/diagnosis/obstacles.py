@@ -19,6 +19,11 @@ SHIFT = 1e-9
 SINGULAR = 1e-7
 
 
+def violated_rows(at: Snapshot, tol: float) -> list[str]:
+    rows = _worst_rows(at, at.hard, tol)
+    return ["Worst rows:", *rows] if rows else []
+
+
 def worst_residuals(at: Snapshot, last: Iterate, tol: float, sense: float) -> list[str]:
     """Name the worst rows, and the variable furthest from stationarity."""
     lines = []

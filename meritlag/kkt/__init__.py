@@ -5,6 +5,7 @@ from __future__ import annotations
 from meritlag.kkt.base import NewtonSystem
 from meritlag.kkt.bfgs import BfgsSystem
 from meritlag.kkt.exact import ExactSystem
+from meritlag.kkt.krylov import KrylovSystem
 from meritlag.kkt.lbfgs import LbfgsSystem
 from meritlag.kkt.truncated import TruncatedSystem
 from meritlag.model.scaled import Model
@@ -14,7 +15,7 @@ from meritlag.options.fields import Options
 
 def newton_system(model: Model, options: Options) -> NewtonSystem:
     if options.step == "truncated":
-        return TruncatedSystem(model)
+        return KrylovSystem(model) if options.is_matrix_free else TruncatedSystem(model)
     if options.hessian == "bfgs":
         return BfgsSystem(model)
     if options.hessian == "exact" and model.reduction.sparsity.hessian is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from meritlag.methods.fletcher.loop import fletcher
+from meritlag.methods.fletcher.forms import fletcher
 from meritlag.methods.multipliers.alm import alm
 from meritlag.methods.multipliers.penalty import penalty
 from meritlag.methods.pdala import pdala

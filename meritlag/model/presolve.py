@@ -28,9 +28,11 @@ class Sparsity:
 
     def __init__(self, problem: Problem):
         self.problem = problem
-        self.jacobian = _checked_pattern(
-            "Jacobian", problem.jacobian_pattern(), problem.m, problem.n
-        )
+        given = problem.jacobian_pattern()
+        self.has_entries = given is not None
+        """Whether the Jacobian comes by its entries, and not by products alone."""
+        given = ((), ()) if given is None else given
+        self.jacobian = _checked_pattern("Jacobian", given, problem.m, problem.n)
         self._first_order_sizes = problem.m, problem.n, self.jacobian.count
 
     @cached_property

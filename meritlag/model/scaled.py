@@ -65,6 +65,8 @@ class Model:
         self._gives_values = True
         self.units = Scales(1.0, reduction.ones)
         """The typical sizes of f, x and g, in the user's units."""
+        self.first_units: Vector | None = None
+        """Those of x and g at the start, once the iterates have replaced them."""
         self.users_scales = Scales(self.objective_factor, reduction.ones)
         self.set_scales(self.users_scales)
 
@@ -148,7 +150,7 @@ class Model:
         g = reduction.row_selection.scaled(values[1], self.row_scale, 1.0)
         gradient = reduction.variable_selection.scaled(values[2], unscale, self.objective_scale)
         jacobian, finite = reduction.jacobian_selection.scaled_entries(
-            values[3], self.jacobian, self.row_scale, unscale
+            values[3], reduction.jacobian, self.row_scale, unscale
         )
         if finite and g is not None and gradient is not None and math.isfinite(f):
             return Point(x, f, g, gradient, jacobian)

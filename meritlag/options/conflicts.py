@@ -40,11 +40,16 @@ def conflicts(options: Options) -> Iterator[str]:
         if method != owner and value != getattr(type(options), name):
             yield f"{name}={value!r} applies only to method={owner!r}, but {running}."
     if options.line_search != "nonmonotone" and method == "fletcher":
-        yield "method='fletcher' uses a trust region, so line_search does not apply to it."
+        yield "method='fletcher' has its own search or a trust region, and takes no line_search."
     if options.line_search == "curvilinear" and method == "sqp":
         yield "method='sqp' has no direction of negative curvature for line_search='curvilinear'."
-    if options.step == "truncated" and method in ("fletcher", "sqp"):
-        yield f"method={method!r} factors the Hessian, which step='truncated' never forms."
+    if options.step == "truncated" and method == "sqp":
+        yield "method='sqp' factors the Hessian, which step='truncated' never forms."
+    if options.is_matrix_free and (options.fletcher_sigma or options.fletcher_explicit_linear):
+        yield (
+            "fletcher_sigma and fletcher_explicit_linear belong to the trust-region form, which "
+            "factors matrices, so step='truncated' does not go with them."
+        )
     if not options.nlp_lower_bound_inf < options.nlp_upper_bound_inf:
         yield "nlp_lower_bound_inf must be below nlp_upper_bound_inf."
     if options.hessian != "exact":

@@ -169,6 +169,11 @@ class Options(Stored):
         return "alm" if self.has_soft_rows and self.method == "pdala" else self.method
 
     @property
+    def is_matrix_free(self) -> bool:
+        """Say whether the solve must do without any factorisation."""
+        return self.method == "fletcher" and self.step == "truncated"
+
+    @property
     def has_soft_rows(self) -> bool:
         return any(self.omega) if isinstance(self.omega, tuple) else self.omega > 0
 

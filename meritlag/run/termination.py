@@ -14,6 +14,7 @@ from meritlag.linalg.arrays import EPSILON, Vector, norm_inf
 from meritlag.model.probe import PROBE, probe
 from meritlag.model.scaled import FORCE_UNIT, Model, Point
 from meritlag.options.fields import Options
+from meritlag.run.product_terms import ProductTerms
 
 ROUNDING = 4 * EPSILON
 # Terms beyond this multiple of their unit have run away, to where rounding would excuse anything.
@@ -118,7 +119,11 @@ def residuals(
     g, scale = point.g, model.force_scale
     if (omega := model.omega) is not None:  # a soft row may miss its limit by ωλ
         g = g - omega * y[model.n :]
-    terms = Terms(model, point, g, y, model.sizes, around and around.change, (ROUNDING, RUN_AWAY))
+    sizes, n = model.sizes, model.n
+    if model.first_units is not None:  # units that have followed a runaway must not excuse it
+        sizes = np.append(sizes[:n], np.minimum(sizes[n:], model.first_units[n:] * model.row_scale))
+    kind = Terms if model.reduction.sparsity.has_entries else ProductTerms
+    terms = kind(model, point, g, y, sizes, around and around.change, (ROUNDING, RUN_AWAY))
     violation, users_violation, own_violation = terms.violations(ROW_FLOOR)
 
     worth = max(terms.most_worth, abs(point.f)) or model.objective_size

@@ -59,6 +59,8 @@ class Rescaling:
         spread = math.sqrt(dot(change, change) / change.size)
         if spread < WRONG_DECADES and abs(change[-1]) < WRONG_OBJECTIVE_DECADES:
             return None
+        if model.first_units is None:
+            model.first_units = old.entries
         model.set_units(units)
         point = model.rescaled(state.point, found_scales(model))
         by, factor = model.scale / before.entries, model.objective_scale / before.objective

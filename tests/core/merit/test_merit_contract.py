@@ -21,6 +21,7 @@ from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.di_pillo_grippo import DiPilloGrippo
 from meritlag.merit.exponential import ExponentialLagrangian, RowLimits
 from meritlag.merit.fletcher import FletcherPenalty
+from meritlag.merit.fletcher_newton import NewtonPenalty
 from meritlag.merit.l1 import L1
 from meritlag.merit.lg import LG, PrimalDual
 from meritlag.merit.multiplier_function import FletcherClass, MultiplierPenalty
@@ -116,6 +117,18 @@ def exponential_lagrangian(model, state, rng):
     # As in the method, a row whose penalty is flat has its force for a multiplier.
     lam = np.where(merit.kappa > 1e4, merit.forces(state), state.lam)
     return along_newton_step(merit, state.with_duals(lam, state.z))
+
+
+@contract(NewtonPenalty)
+def newton_penalty(model, state, rng):
+    system, step, path, speed = newton_path(state, state.r, 1e-2)
+    phi = NewtonPenalty(system, state, step, MU)
+
+    def value(t):
+        trial = path(t).with_duals(state.lam, state.z)
+        return phi.value(trial, phi.multipliers(trial))
+
+    return value, speed * phi.slope
 
 
 @contract(FletcherPenalty)

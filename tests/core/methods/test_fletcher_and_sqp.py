@@ -16,6 +16,7 @@ from meritlag.merit.fletcher import FletcherPenalty
 VARIANTS = {
     "fletcher": {"method": "fletcher"},
     "explicit": {"method": "fletcher", "fletcher_explicit_linear": True},
+    "truncated": {"method": "fletcher", "step": "truncated"},
     "l1": {"method": "sqp"},
     "di_pillo_grippo": {"method": "sqp", "sqp_merit": "di_pillo_grippo"},
     "fletcher_class": {"method": "sqp", "sqp_merit": "fletcher"},
@@ -33,7 +34,8 @@ def test_published_optimum_is_reached_within_the_bounds(options, number):
     assert result.success
     assert result.f == pytest.approx(problem.objective, rel=1e-6, abs=1e-6)
     assert np.all((problem.lower <= seen) & (seen <= problem.upper))
-    assert {record.phase for record in result.history} <= {options["method"], "recovery"}
+    phases = {record.phase for record in result.history}
+    assert options["method"] in phases and "barrier" not in phases
 
 
 @every_variant
@@ -177,10 +179,11 @@ def test_a_fixed_sigma_is_never_changed(sigma, monkeypatch):
 def test_explicit_linear_rows_hold_from_the_first_step(name, row):
     nlp, inputs = CASES[name].casadi()
     for explicit in (True, False):
-        seen = []
-        result = solve(
-            nlp, inputs, seen.append, method="fletcher", fletcher_explicit_linear=explicit
+        seen, options = (
+            [],
+            {"fletcher_explicit_linear": True} if explicit else {"fletcher_sigma": 9},
         )
+        result = solve(nlp, inputs, seen.append, method="fletcher", **options)
         assert result.f == pytest.approx(CASES[name].objective)
         miss = max(abs(iterate.g[row] - inputs["lbg"][row]) for iterate in seen[1:])
         assert miss < 1e-9 if explicit else miss > 1e-3
@@ -198,6 +201,6 @@ def test_start_that_no_regularisation_mends_is_iteration_zero():
     rows = ca.vertcat(X[0] + X[1], ca.exp(1000 * X[1]))
     inputs = {"x0": [0.3, 0.3], "lbg": [1, 0], "ubg": [1, 1]}
     nlp = {"x": X, "f": ca.sumsqr(X), "g": rows}
-    result = solve(nlp, inputs, method="fletcher", max_iter=0)
+    result = solve(nlp, inputs, max_iter=0, **VARIANTS["explicit"])
     assert not result.success
     assert result.iterations == 0

@@ -8,7 +8,7 @@ from meritlag import Options
     [
         ({"method": "fletcher", "hessian": "lbfgs"}, "needs second derivatives"),
         ({"method": "sqp", "sqp_merit": "fletcher", "hessian": "bfgs"}, "needs second derivatives"),
-        ({"method": "fletcher", "step": "truncated"}, "never forms"),
+        ({"method": "fletcher", "step": "truncated", "fletcher_sigma": 1}, "trust-region form"),
         ({"method": "sqp", "step": "truncated"}, "never forms"),
         ({"method": "fletcher", "omega": 1}, "no soft rows"),
         ({"method": "sqp", "omega": [0, 1]}, "no soft rows"),

@@ -1,4 +1,4 @@
-"""Fletcher's smooth exact penalty, minimised by trust-region Newton-CG within the bounds."""
+"""The paper's own form of the penalty, minimised by trust-region Newton-CG within the bounds."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from meritlag.kkt import NewtonSystem, newton_system
+from meritlag.kkt import NewtonSystem
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.linalg.least_squares import Singular
 from meritlag.merit.fletcher import FletcherPenalty
@@ -28,9 +28,9 @@ from meritlag.result import Status
 from meritlag.run.progress import Pair, Run, Stopped
 from meritlag.steps.barrier_parameter import final_mu, lowered
 from meritlag.steps.infeasibility import violation_slope
+from meritlag.steps.interior.finish import Finish
 from meritlag.steps.interior_newton import LEAST_FRACTION
 from meritlag.steps.line_search import Accepted, backtrack
-from meritlag.steps.restoration import with_restoration
 from meritlag.steps.runaway import ends_unbounded
 from meritlag.steps.start import Push, centred_state, inside_start, warm_state
 
@@ -51,13 +51,6 @@ FLAT_SLOPE = 1e-2
 DOMINANT_FORCE = 1e8
 
 
-def fletcher(run: Run) -> Status:
-    system = newton_system(run.model, run.options)
-    return with_restoration(
-        run, system, lambda x, warm: FletcherSolve(run, system, x, warm).solve()
-    )
-
-
 class FletcherSolve:
     def __init__(self, run: Run, system: NewtonSystem, x: Vector, warm: bool):
         self.run, model, options = run, run.model, run.options
@@ -75,6 +68,7 @@ class FletcherSolve:
         self.phi.centre = state.lam
         self.parameters = Parameters(self.phi, state, options.fletcher_sigma)
         self.newton = FletcherNewton(self.phi, self.parameters, system)
+        self._finish = Finish(run, system)
         self.radius = FIRST_RADIUS * max(1.0, norm_inf(state.w))
         self._linear = LinearRows(model, point) if options.fletcher_explicit_linear else None
         self._failures, self._idle, self._spare_steps = 0, 0, SPARE_STEPS
@@ -94,7 +88,7 @@ class FletcherSolve:
             pair = self._best_pair() if run.is_near(error) else self._pair(phi.plain, math.inf)
             run.record("fletcher", pair, inf_pr, inf_du, phi.mu, move)
             if (status := run.verdict(pair, error)) is not None:
-                return status
+                return self._finished(pair) or status
             if ends_unbounded(run, before, pair):
                 return Status.UNBOUNDED
             if run.diverged(pair.point) or self._failures > MOST_FAILURES or self._is_trapped():
@@ -108,6 +102,15 @@ class FletcherSolve:
                 phi.delta_squared *= 100
                 self._settle(state)
             before = state.point
+
+    def _finished(self, solution: Pair) -> Status | None:
+        """Step onto the active limits, and classify the point."""
+        state, interior = self.phi.state, self.interior
+        z = np.maximum(-interior.sign * solution.y[interior.index], self.phi.mu / state.gap)
+        if self._finish.at_last(end := state.with_duals(solution.y[interior.n :], z), None):
+            return Status.SOLVED
+        self._finish.settle(end)
+        return None
 
     def _settle(self, state: State) -> None:
         """Make the state φ's own, with a larger δ if it must be."""
