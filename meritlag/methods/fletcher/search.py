@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from meritlag.linalg.arrays import Vector
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.merit.fletcher_newton import NewtonPenalty
 from meritlag.merit.rounding import rounding_error
 from meritlag.model.interior import State, Step
@@ -21,6 +21,8 @@ from meritlag.steps.second_order import escape
 LEAST_SHARE = 1e-6
 # A further second-order correction is tried if the last one brought the violation to this share.
 GAIN = 0.99
+# λ(w) comes from the iterate's matrix, so it is kept only if it has changed by less than this share.
+TRUSTED = 0.5
 # The least ρ along negative curvature, where the multipliers' change says nothing about it.
 BEND_RHO = 1.0
 
@@ -105,7 +107,9 @@ class FletcherSearch:
         if not (self.admits(trial) and phi.value(trial, phi.lam) <= bar):
             return None
         lam = phi.multipliers(trial)
-        return lam if lam is not None and phi.value(trial, lam) <= bar else None
+        if lam is None or not phi.value(trial, lam) <= bar:
+            return None
+        return lam if norm_inf(lam - phi.lam) <= TRUSTED * norm_inf(phi.lam) else phi.lam
 
     def _second_chance(
         self, phi: NewtonPenalty, state: State, step: Step, trial: State, bar: float
