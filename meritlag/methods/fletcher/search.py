@@ -21,7 +21,7 @@ from meritlag.steps.second_order import escape
 LEAST_SHARE = 1e-6
 # A further second-order correction is tried if the last one brought the violation to this share.
 GAIN = 0.99
-# λ(w) comes from the iterate's matrix, so it is kept only if it has changed by less than this share.
+# λ(w) comes from the iterate's matrix, so it is kept only while it changes by less than this share.
 TRUSTED = 0.5
 # The least ρ along negative curvature, where the multipliers' change says nothing about it.
 BEND_RHO = 1.0
@@ -99,7 +99,7 @@ class FletcherSearch:
         return point and State(state.interior, point, w, state.lam, z)
 
     def _multipliers_below(self, phi: NewtonPenalty, trial: State, bar: float) -> Vector | None:
-        """Return λ(w) if φ is below the bar.
+        """Return the multipliers to go on with, if φ is below the bar.
 
         It must be so with the iterate's λ as well: an error of λ(w) then never lets a step pass,
         and most poor trials cost no solve.

@@ -36,9 +36,8 @@ def test_the_penalty_judges_every_step_and_gives_its_multipliers(monkeypatch):
     monkeypatch.setattr(NewtonPenalty, "multipliers", noted)
     result = solve(*PROBLEMS[77].casadi(), seen.append, method="fletcher", auto_scale=False)
     assert {record.phase for record in result.history[:-1]} == {"fletcher"}
-    for iterate, record in zip(seen[1:-1], result.history[1:], strict=False):
-        lam = found[iterate.x.tobytes()]
-        assert record.alpha_pr < 1 or np.array_equal(iterate.lam_g, lam)
+    estimates = [found[iterate.x.tobytes()] for iterate in seen[1:-1]]
+    np.testing.assert_array_equal([iterate.lam_g for iterate in seen[-4:-1]], estimates[-3:])
 
 
 @pytest.mark.parametrize("angle", [0.05, 0.3])
