@@ -114,7 +114,8 @@ def _attempts(
     """Try one strategy after another, within the user's limits.
 
     "Infeasible" is final at once if the rows in conflict are linear, and the second time if limits
-    are among them. Without any, it is more often a trap that another start avoids.
+    are among them. Without any, it is more often a trap that another start avoids: all are
+    tried, and a second one must agree.
     """
     model, best, verdicts = run.model, None, 0
     for strategy in strategies:
@@ -152,6 +153,9 @@ def _attempts(
         run.log.note("Returning the end of an earlier attempt.")
     run.rescale(best.scales)
     run.return_to(best.iterate)
+    doubtful = best.status is Status.INFEASIBLE and verdicts == 1
+    if doubtful and not involves_limits(model, best.iterate.point):
+        return Status.RECOVERY_FAILED
     return best.status
 
 

@@ -19,8 +19,8 @@ MOST_RISE = 1e6
 
 
 class Filter:
-    def __init__(self, first_theta: float):
-        self.largest_theta = THETA_RANGE * max(1.0, first_theta)
+    def __init__(self, first_theta: float, largest_theta: float = math.inf):
+        self.largest_theta = min(largest_theta, THETA_RANGE * max(1.0, first_theta))
         self._small_theta = max(1.0, first_theta) / THETA_RANGE
         self.entries: list[tuple[float, float]] = []
 

@@ -22,7 +22,7 @@ LARGEST_FIRST_Z = 1e3
 # Of the violation's relative change in one step.
 FLAT, ROUNDING = 1e-5, 1e-12
 LIGHT_DAMPING = 1e-4
-MOST_IDLE_STEPS = 15
+MOST_IDLE_STEPS, MOST_FROZEN_STEPS = 15, 30
 # A long curved valley is followed for as long as so many steps bring the violation to this share.
 WINDOW, HEADWAY = 200, 0.75
 
@@ -39,7 +39,7 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
     merit = AugmentedLagrangian(FIRST_MU * min(1.0, kappa), kappa, 0 * state.lam)
     state = state.with_duals(state.r / kappa, np.minimum(merit.mu / state.gap, LARGEST_FIRST_Z))
     newton.forget_shifts()
-    size, change, idle_steps, solved = math.inf, 0.0, 0, True
+    size, change, idle_steps, frozen_steps, solved = math.inf, 0.0, 0, 0, True
     checkpoint = math.sqrt(dot(state.r, state.r))
     for steps in itertools.count(1):
         run.check_limits()
@@ -55,11 +55,12 @@ def _descend(run: Run, newton: InteriorNewton, state: State, aim: float) -> Stat
         flat = change <= max(ROUNDING, min(FLAT, 0.5 * last_change))
         last_mu = LAST_MU * min(1.0, violation)
         idle_steps = idle_steps + 1 if flat and merit.mu <= last_mu else 0
+        frozen_steps = frozen_steps + 1 if change <= FLAT and newton.damping > 1 else 0
         exhausted = idle_steps > MOST_IDLE_STEPS
         bar = STATIONARY_SLOPE if exhausted else CERTAIN_SLOPE
         if flat and solved and is_infeasible(run, newton.system, state.point, state.lam, bar):
             return Status.INFEASIBLE
-        if exhausted or run.diverged(state.point):
+        if exhausted or frozen_steps > MOST_FROZEN_STEPS or run.diverged(state.point):
             break
         if steps % WINDOW == 0:
             if size > HEADWAY * checkpoint:

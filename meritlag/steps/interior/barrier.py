@@ -27,6 +27,8 @@ LARGEST_MU = 1e3
 LEAST_FAR_SHARE = 0.1
 # μ is free while the KKT error beats one of so many earlier ones. Then it is fixed at this share.
 REFERENCES, PROGRESS, FIXED_SHARE = 4, 0.9999, 0.8
+# A fixed μ that so many steps have not reached rises to this share of the error, if far below it.
+LINGERING, ERROR_SHARE = 15, 1e-2
 # The limits are widened by this share of their size, and by no more than this share of μ.
 ROOM, ROOM_SHARE = 1e-8, 1e-2
 # z stays within this factor of μ/gap.
@@ -68,7 +70,7 @@ class BarrierPhase:
         self._largest_mu = LARGEST_MU * state.mean_product
         self._references: deque[float] = deque(maxlen=REFERENCES)
         # The first residuals depend on the units of x, so μ waits for a step.
-        self._has_stepped = False
+        self._has_stepped, self._steps_with_mu = False, 0
         self.resume(state)
 
     def resume(self, state: State) -> None:
@@ -171,6 +173,11 @@ class BarrierPhase:
             while mu > self.least_mu and state.error(mu) <= SUBPROBLEM_TOLERANCE * mu:
                 mu = max(self.least_mu, lowered(mu))
             solved = mu < self.mu
+            self._steps_with_mu = 0 if solved else self._steps_with_mu + 1
+            if self._adaptive and self._steps_with_mu >= LINGERING:
+                fitting = min(CAREFUL_MU, ERROR_SHARE * state.error(0.0))
+                if mu < ERROR_SHARE * fitting:
+                    mu, self._steps_with_mu = fitting, 0
             self._free = solved and self._adaptive and self._makes_progress()
         self._has_stepped = True
         if mu != self.mu:

@@ -38,10 +38,17 @@ class BarrierSearch:
 
     name = "barrier"
 
-    def __init__(self, newton: InteriorNewton, state: State, mu: float, options: Options):
+    def __init__(
+        self,
+        newton: InteriorNewton,
+        state: State,
+        mu: float,
+        options: Options,
+        largest_theta: float = math.inf,
+    ):
         self._newton, self._monotone = newton, options.line_search != "nonmonotone"
         self._merit = BarrierLG(ShiftedBarrier(math.sqrt(dot(state.r, state.r))), mu)
-        self.filter = Filter(state.theta)
+        self.filter = Filter(state.theta, largest_theta)
         self.restart(mu)
 
     def restart(self, mu: float) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State, longe
 from meritlag.result import Status
 from meritlag.run.progress import Run
 from meritlag.steps.interior.barrier import BarrierPhase
+from meritlag.steps.interior.barrier_search import BarrierSearch
 from meritlag.steps.interior.elastic import PRICE, ElasticModel, ElasticSystem
 from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
 from meritlag.steps.violation import lower_violation
@@ -28,6 +30,9 @@ TRAPPED = 0.5
 HOLDS = 1e-12
 # How often a failed search may set p and q anew.
 MOST_RESETS = 3
+MOST_SHORT_STEPS = 40
+# The elastic rows may be missed by this multiple of the violation that is to be lowered.
+LEEWAY, LEAST_LEEWAY = 10.0, 1e-3
 # Larger multipliers come from a nearly singular linearisation, and are dropped.
 TRUSTED_MULTIPLIER = 1e3
 
@@ -85,7 +90,7 @@ class Recovery:
             centred = inner.error(phase.mu) <= SUBPROBLEM_TOLERANCE * phase.mu
             if inner.error(0.0) <= SOLVED * min(1.0, state.inf_pr) or run.diverged(state.point):
                 return False
-            if centred and phase.mu <= phase.least_mu:
+            if (centred and phase.mu <= phase.least_mu) or phase.short_steps > MOST_SHORT_STEPS:
                 return False
             if phase.mu != mu:
                 self._elastic.hold(math.sqrt(phase.mu))
@@ -108,7 +113,9 @@ class Recovery:
         options = self.run.options
         if options.line_search != "nonmonotone":
             options = replace(options, line_search="nonmonotone")
-        return BarrierPhase(self._newton, first, mu, min(LAST_MU, 1e-3 * mu), options)
+        search = partial(BarrierSearch, largest_theta=max(LEAST_LEEWAY, LEEWAY * state.theta))
+        least_mu = min(LAST_MU, 1e-3 * mu)
+        return BarrierPhase(self._newton, first, mu, least_mu, options, search=search)
 
     def _outer_state(self, inner: State) -> State:
         w = np.concatenate((inner.w[: self.run.model.n], inner.w[self._elastic.n :]))

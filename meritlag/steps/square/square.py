@@ -27,7 +27,7 @@ KEPT_GAP = 1e-2
 OVERSHOOT = 0.5
 # A step is poor if it is this short, or leaves this share of its squared length to the next one.
 # Where J is singular, a much smaller share is poor.
-SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.1
+SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.5
 # So many poor steps in a row end a try: with the test, and with whole steps.
 PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
 # With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
@@ -83,7 +83,10 @@ class SquareNewton:
             if poor_steps >= (PATIENCE if tested else PATIENCE_WITH_WHOLE_STEPS):
                 break
             run.check_limits()
-            if not self._factor(point) or (found := self._search(point, tested)) is None:
+            found = self._search(point, tested) if self._factor(point) else None
+            if found is None and self._regular and self._factor_as_singular(point):
+                found = self._search(point, tested)
+            if found is None:
                 return self._on_bounds(state)
             point, move, left = found
             poor = move.alpha_pr < SHORT or left > (POOR if self._regular else POOR_IF_SINGULAR)
@@ -96,11 +99,14 @@ class SquareNewton:
         model = self._model
         self._size = model.size_at(point.x)
         self._matrix = model.reduction.jacobian_only(point.jacobian)
-        self._regular = self._matrix.factor(self._diagonal(0.0))
-        usable = self._regular or self._matrix.factor(
-            self._diagonal(YIELD * self._reach(point) ** 2)
-        )
-        self._factored = point if usable else None
+        if not self._matrix.factor(self._diagonal(0.0)):
+            return self._factor_as_singular(point)
+        self._regular, self._factored = True, point
+        return True
+
+    def _factor_as_singular(self, point: Point) -> bool:
+        usable = self._matrix.factor(self._diagonal(YIELD * self._reach(point) ** 2))
+        self._regular, self._factored = False, point if usable else None
         return usable
 
     def _reach(self, point: Point) -> Vector:
