@@ -37,7 +37,10 @@ class LatestSolve:
         """Return the problem as it was solved, without the automatic scaling."""
         if self._p is not None:
             self._solver.problem.set_parameters(self._p)
-        return Model(self._solver._reduction(self._inputs), self._inputs, self.options)
+        reduction = self._solver._reduction(self._inputs)
+        if not reduction.sparsity.has_entries:
+            raise ValueError("This plot needs the Jacobian's entries, and the problem gives none.")
+        return Model(reduction, self._inputs, self.options)
 
     def path(self) -> Vector:
         """Return the iterates, one a row. Solves keep none, but they can be repeated exactly."""

@@ -89,6 +89,14 @@ def test_small_units_do_not_pass_for_a_solution(run, objective, row):
     np.testing.assert_allclose(result.x, -1, atol=1e-6)
 
 
+def test_plots_of_a_model_without_entries_are_refused():
+    plots = pytest.importorskip("meritlag.plots")
+    solver = meritlag.Solver(ByProducts({"x": X, "f": ca.sumsqr(X), "g": X[0]}), MATRIX_FREE)
+    solver.solve(lbg=1)
+    with pytest.raises(ValueError, match="needs the Jacobian's entries"):
+        plots.iterates(solver)
+
+
 def chain(size):
     """Second differences, whose J J' has a condition of about size⁴."""
     x = ca.SX.sym("x", size + 2)
