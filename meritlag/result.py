@@ -33,11 +33,14 @@ class Status(_StoredEnum):
 
     @property
     def success(self) -> bool:
-        return self in (Status.SOLVED, Status.ACCEPTABLE)
+        return self in _SUCCESSES
 
     @property
     def at_limit(self) -> bool:
         return self in (Status.ITERATION_LIMIT, Status.CPU_TIME_LIMIT, Status.WALL_TIME_LIMIT)
+
+
+_SUCCESSES = Status.SOLVED, Status.ACCEPTABLE
 
 
 class PointKind(_StoredEnum):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from _meritlag_stored import Stored
 from meritlag.diagnosis.conclusion import conclude
 from meritlag.diagnosis.derivative_test import check_derivatives
+from meritlag.kernels.sizes import free_or_limited
 from meritlag.linalg.arrays import Vector
 from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
@@ -109,9 +110,7 @@ class Solver(Stored):
 
     def _reduction(self, inputs: Inputs) -> Reduction:
         """Analyse anew only when other variables are fixed or other rows lack limits."""
-        n = self.problem.n
-        kept = inputs.lower < inputs.upper
-        kept[n:] = (inputs.lower[n:] > -np.inf) | (inputs.upper[n:] < np.inf)
+        kept = free_or_limited(inputs.lower, inputs.upper, self.problem.n)
         key = kept.tobytes()
         if self._reduced is None or self._reduced[0] != key:
             self._sparsity = self._sparsity or Sparsity(self.problem)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import accumulate
 from typing import Any
 
@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from meritlag import Result
-from meritlag.linalg.arrays import Vector
+from meritlag.linalg.arrays import Vector, norm_inf
 
 INPUT_NAMES: list[str] = ca.nlpsol_in()
 OUTPUT_NAMES: list[str] = ca.nlpsol_out()
@@ -27,6 +27,7 @@ class Arguments:
         self._sizes = sizes = [n, self.parameters, n, n, m, m, n, m]
         spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
         self._spans = dict(zip(INPUT_NAMES, spans, strict=True))
+        self._makers = [_maker(shape) for shape in (x, f, g, p)]
         self._ready = {
             (name, shape): position
             for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
@@ -60,7 +61,7 @@ class Arguments:
         for name, size, default in zip(INPUT_NAMES, self._sizes, DEFAULTS, strict=True):
             value = inputs.get(name, default)
             if type(value) in (int, float):
-                arrays[name] = np.full(size, float(value))
+                arrays[name] = np.full(size, float(value)) if value else np.zeros(size)
                 continue
             if type(value) is list and _is_numeric(value):
                 value = np.array(value, float)
@@ -71,14 +72,14 @@ class Arguments:
 
     def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
         """Return what a call by names does."""
-        x, f, g, _, _, p = self.output_shapes
+        x, f, g, p = self._makers
         return {
-            "f": _matrix(f, [float(at.f)] * f.nnz()),
-            "g": _matrix(g, at.g.tolist()),
-            "lam_g": _matrix(g, at.lam_g.tolist()),
-            "lam_p": _matrix(p, lam_p.tolist()),
-            "lam_x": _matrix(x, at.lam_x.tolist()),
-            "x": _matrix(x, at.x.tolist()),
+            "f": f(np.array([at.f])),
+            "g": g(at.g),
+            "lam_g": g(at.lam_g),
+            "lam_p": p(lam_p),
+            "lam_x": x(at.lam_x),
+            "x": x(at.x),
         }
 
     def _is_ready(self, name: str, value: Any) -> bool:
@@ -86,13 +87,22 @@ class Arguments:
         return is_float_array and (name, value.shape) in self._ready
 
 
-def _matrix(shape: ca.Sparsity, nonzeros: list[float]) -> ca.DM:
-    # The constructor tries each overload, slowly.
-    if nonzeros and shape.size1() == shape.numel() == len(nonzeros):
-        column = ca.DM.zeros(shape)
-        column.assign(nonzeros)
-        return column
-    return ca.DM(shape, nonzeros) if nonzeros else ca.DM.zeros(shape)
+def _maker(shape: ca.Sparsity) -> Callable[[Vector], ca.DM]:
+    """Return what makes a DM of this shape. The constructor tries each overload, slowly."""
+    size = shape.nnz()
+    if not size:
+        rows, columns = shape.shape
+        return lambda _: ca.DM(shape) if rows * columns else ca.DM.zeros(rows, columns)
+    if shape.shape != (size, 1):
+        return lambda nonzeros: ca.DM(shape, nonzeros.tolist())
+    return _column if size > 1 else lambda nonzeros: ca.DM(nonzeros.item())
+
+
+def _column(entries: Vector) -> ca.DM:
+    column = ca.DM.zeros(entries.size)
+    if norm_inf(entries):
+        column.assign(entries.tolist())
+    return column
 
 
 def _is_numeric(value: Any) -> bool:

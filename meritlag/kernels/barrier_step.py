@@ -160,6 +160,8 @@ class Condensed:
         `affine` and `centred` are dw for the shares 0 and 1.
         """
         size, count, tries = self._size, self._count, length(shares)
+        if tries > 12:
+            raise ValueError(f"At most 12 shares can be tried at once, not {tries}.")
         out, work = new_doubles(tries), new_doubles(4 * count)
         quality, share = writable(out, tries), readable(shares, tries)
         first = writable(work, 4 * count)
@@ -169,27 +171,39 @@ class Condensed:
         mean: cython.double = state.mean_product
         primal: cython.double = state.linear_squares[0]
         dual: cython.double = state.linear_squares[1]
+        # One lane for each share, so that the loops vectorise without reordering a sum.
+        sigma = cython.declare(cython.double[12])
+        a = cython.declare(cython.double[12])
+        b = cython.declare(cython.double[12])
+        squares = cython.declare(cython.double[12])
+        t: cython.Py_ssize_t
         held = release_gil(count * tries)
+        for t in range(12):
+            sigma[t], squares[t] = share[t] if t < tries else 0.0, 0.0
+            a[t] = b[t] = max(least_fraction, 1 - sigma[t] * mean)
         for k in range(count):
             j, per_gap = self._index[k], self._sign[k] / gap[k]
             first[k], more[k] = dw0[j] * per_gap, (dw1[j] - dw0[j]) * per_gap
             products[k] = gap[k] * z[k]
             central[k] = mean / products[k]
+            base, slope, centre = first[k], more[k], central[k]
+            for t in range(12):
+                widening = base + sigma[t] * slope
+                a[t] = max(a[t], -widening)
+                b[t] = max(b[t], 1 + widening - sigma[t] * centre)
+        for t in range(12):
+            fraction = max(least_fraction, 1 - sigma[t] * mean)
+            a[t], b[t] = fraction / a[t], fraction / b[t]
+        for k in range(count):
+            base, slope, centre, now = first[k], more[k], central[k], products[k]
+            for t in range(12):
+                widening = base + sigma[t] * slope
+                rise = sigma[t] * centre - 1 - widening
+                product = now * (1 + a[t] * widening) * (1 + b[t] * rise)
+                squares[t] += product * product
         for t in range(tries):
-            sigma = share[t]
-            fraction = max(least_fraction, 1 - sigma * mean)
-            narrowing, fall, squares = fraction, fraction, 0.0
-            for k in range(count):
-                widening = first[k] + sigma * more[k]
-                narrowing = max(narrowing, -widening)
-                fall = max(fall, 1 + widening - sigma * central[k])
-            a, b = fraction / narrowing, fraction / fall
-            for k in range(count):
-                widening = first[k] + sigma * more[k]
-                rise = sigma * central[k] - 1 - widening
-                product = products[k] * (1 + a * widening) * (1 + b * rise)
-                squares += product * product
-            quality[t] = (1 - a) * (1 - a) * primal + (1 - b) * (1 - b) * dual + squares / count
+            left, right = 1 - a[t], 1 - b[t]
+            quality[t] = left * left * primal + right * right * dual + squares[t] / count
         resume_gil(held)
         return out
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meritlag.kernels.sizes import open_huge_limits
 from meritlag.linalg.arrays import Vector, is_finite
 from meritlag.model.wording import plain
 from meritlag.options.fields import Options
@@ -63,9 +64,8 @@ def soft_weights(problem: Problem, options: Options) -> Vector | None:
 def checked(problem: Problem, options: Options, inputs: Inputs) -> Inputs:
     """Refuse inputs that make no sense, and make huge limits infinite."""
     lower, upper = inputs.lower, inputs.upper
-    sensible = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    if np.count_nonzero(sensible) < sensible.size:
-        index = int(sensible.argmin())
+    index = open_huge_limits(lower, upper, options.nlp_lower_bound_inf, options.nlp_upper_bound_inf)
+    if index >= 0:
         raise ValueError(
             f"The limits of {entry_name(problem, index)} admit no value: "
             f"lower {lower[index]}, upper {upper[index]}."
@@ -74,7 +74,4 @@ def checked(problem: Problem, options: Options, inputs: Inputs) -> Inputs:
         if not (is_finite(values) or np.isfinite(values).all()):
             index = int(np.isfinite(values).argmin())
             raise ValueError(f"The {kind} of {entry_name(problem, index)} is {values[index]}.")
-    ranged = lower < upper
-    lower[(lower <= options.nlp_lower_bound_inf) & ranged] = -np.inf
-    upper[(upper >= options.nlp_upper_bound_inf) & ranged] = np.inf
     return inputs

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from meritlag.linalg.arrays import Vector, clip
+from meritlag.kernels.sizes import moved_within
+from meritlag.linalg.arrays import Vector
 from meritlag.model.scaled import Model, Point
 
 # The share of its size by which each variable moves, at most.
@@ -33,7 +34,4 @@ def probe(model: Model, x: Vector, size: Vector) -> Point | None:
 
 
 def _moved(model: Model, x: Vector, move: Vector) -> Point | None:
-    """Go half of the way to a bound at most, and the other way if that has more room."""
-    forth = clip(x + 2 * move, model.lower, model.upper) - x
-    back = clip(x - 2 * move, model.lower, model.upper) - x
-    return model.explore(x + 0.5 * np.where(abs(back) > 2 * abs(forth), back, forth))
+    return model.explore(moved_within(x, move, model.lower, model.upper))

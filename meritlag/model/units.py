@@ -6,12 +6,11 @@ The robust least-squares solution of these facts moves with any change of the us
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
+from meritlag.kernels.sizes import decades_from_one
 from meritlag.kernels.units import UnitFit
-from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
+from meritlag.linalg.arrays import Vector, clip, norm_inf
 from meritlag.model.probe import probe
 from meritlag.model.scaled import Model, Point, Scales
 
@@ -80,12 +79,6 @@ def found_scales(model: Model) -> Scales:
     return Scales(OBJECTIVE_SLOPE * model.objective_factor / units.objective, 1 / units.entries)
 
 
-def _spread(sizes: Vector) -> float:
-    """Return the root mean square of the decades by which the nonzero sizes miss 1."""
-    decades = np.log10(sizes[sizes > 0])
-    return math.sqrt(dot(decades, decades) / max(1, decades.size))
-
-
 def are_plainly_good(model: Model, point: Point | None) -> bool:
     """Say whether the user's units are the better guess. The model must be in them.
 
@@ -95,7 +88,8 @@ def are_plainly_good(model: Model, point: Point | None) -> bool:
     units, n, pattern = model.units, model.n, model.jacobian
     if point is not None and _is_far_from_rows(model, point):
         return False
-    if max(_spread(units.entries[:n]), ROW_SHARE * _spread(units.entries)) <= NEAR_DECADES:
+    spread = max(decades_from_one(units.entries[:n]), ROW_SHARE * decades_from_one(units.entries))
+    if spread <= NEAR_DECADES:
         return units.objective >= FLAT
     if point is None:
         return False
@@ -106,7 +100,7 @@ def are_plainly_good(model: Model, point: Point | None) -> bool:
     if 0 < norm_inf(point.gradient) < FLAT or np.count_nonzero(columns) <= n / 2:
         return False
     large = np.maximum(abs(point.x), point.x != 0)
-    return max(_spread(columns), _spread(pattern.row_norms(slopes)), _spread(large)) <= TAME_DECADES
+    return max(map(decades_from_one, (columns, pattern.row_norms(slopes), large))) <= TAME_DECADES
 
 
 def _is_far_from_rows(model: Model, point: Point) -> bool:

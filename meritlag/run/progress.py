@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from meritlag.kernels.active_step import largest_ratio
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point, Scales
@@ -208,6 +209,8 @@ class Run:
     def diverged(self, point: Point) -> bool:
         """Say whether a variable has passed `diverging_iterates_tol` where no bound awaits it."""
         model, x, n = self.model, point.x, self.model.n
+        if largest_ratio(x, model.variable_scale) <= self.options.diverging_iterates_tol:
+            return False
         limit = self.options.diverging_iterates_tol * model.variable_scale
         beyond = abs(x) > np.maximum(limit, BEYOND_UNIT * model.sizes[:n])
         return bool(np.any(beyond & np.isinf(np.where(x > 0, model.upper[:n], model.lower[:n]))))

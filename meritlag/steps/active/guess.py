@@ -22,11 +22,13 @@ UNBALANCED = 0.3
 def recognised(model: Model, point: Point) -> PrimalDual | None:
     """Return the point with least-squares multipliers on the limits it touches, if they fit."""
     n, slope = model.n, dot(point.gradient, point.gradient)
+    if not slope:
+        return None
     plain = PrimalDual(model, point, np.zeros(n + model.m))
     equality = model.lower == model.upper
     equalities = np.count_nonzero(equality)
     missed = np.count_nonzero(abs(plain.violation) > MET * np.maximum(abs(plain.c), model.sizes))
-    if not slope or missed > (1 - MET_SHARE) * equalities:
+    if missed > (1 - MET_SHARE) * equalities:
         return None
     # A row whose terms are all 0, as at a default start, holds without that meaning anything.
     vacuous = np.count_nonzero(
