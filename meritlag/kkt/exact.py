@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from meritlag.linalg.arrays import Vector
 from meritlag.model.scaled import Model, Point
+
+# The next Newton step mends a backward error of this size, so refining it would be idle.
+STEP_ACCURACY = 1e-7
 
 
 class ExactSystem:
@@ -12,7 +17,10 @@ class ExactSystem:
     def __init__(self, model: Model):
         self._model, self._matrix = model, model.reduction.kkt
         self._matrix.reset()
-        self.factor, self.solve = self._matrix.factor, self._matrix.solve
+        self.factor, self.solve = (
+            self._matrix.factor,
+            partial(self._matrix.solve, accuracy=STEP_ACCURACY),
+        )
         self.times = self._matrix.times
         self.exact = True
 
