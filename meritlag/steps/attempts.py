@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ from meritlag.steps.start import given_pair, nudged
 
 # The verdict "infeasible" falls if another attempt has come this many times closer to the rows.
 TRUST = 10.0
+# Two attempts have met the same conflict if their violations are within this factor.
+AGREEMENT = 1.05
 # Multipliers that leave a larger multiple of ∇f unbalanced are worse than none.
 PLAUSIBLE = 10.0
 # A user who asks for a larger first μ does not want the start kept.
@@ -115,9 +118,10 @@ def _attempts(
 
     "Infeasible" is final at once if the rows in conflict are linear, and the second time if limits
     are among them. Without any, it is more often a trap that another start avoids: all are
-    tried, and a second one must agree.
+    tried, and two must agree.
     """
-    model, best, verdicts = run.model, None, 0
+    model, best = run.model, None
+    verdicts: list[float] = []  # the violation at each
     for strategy in strategies:
         found_units = run.options.auto_scale and run.prefers_found_units != strategy.other_units
         try:
@@ -143,20 +147,25 @@ def _attempts(
         if best is None or failure.badness < best.badness / 2:
             best = failure
         if status is Status.INFEASIBLE:
-            verdicts, point = verdicts + 1, failure.iterate.point
+            point = failure.iterate.point
+            verdicts.append(run.residuals(failure.iterate).violation)
             if is_linear_conflict(model, point):
                 return status
-            if verdicts > 1 and best.status is status and involves_limits(model, point):
+            if len(verdicts) > 1 and best.status is status and involves_limits(model, point):
                 break
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")
     run.rescale(best.scales)
     run.return_to(best.iterate)
-    doubtful = best.status is Status.INFEASIBLE and verdicts == 1
+    doubtful = best.status is Status.INFEASIBLE and not _two_agree(verdicts)
     if doubtful and not involves_limits(model, best.iterate.point):
         return Status.RECOVERY_FAILED
     return best.status
+
+
+def _two_agree(violations: list[float]) -> bool:
+    return any(high <= AGREEMENT * low for low, high in pairwise(sorted(violations)))
 
 
 def _failure(run: Run, status: Status) -> Failure:

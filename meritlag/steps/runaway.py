@@ -8,7 +8,7 @@ from meritlag.kernels.active_step import largest_ratio
 from meritlag.linalg.arrays import Vector, clip, dot, largest, norm_inf
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
-from meritlag.run.progress import Candidate, Pair, Run
+from meritlag.run.progress import BEYOND_UNIT, Candidate, Pair, Run
 
 # When x or −f has grown to this multiple of its unit, the last step is extended, as rounding will
 # soon hold Newton steps back.
@@ -32,7 +32,8 @@ def _is_feasible_to_scale(model: Model, point: Point) -> bool:
 def is_unbounded(run: Run, point: Point) -> bool:
     """Say whether x has diverged, with the rows met and f falling."""
     model = run.model
-    falling = dot(point.gradient, point.x) < -LEAST_FALL * model.objective_size
+    grown = abs(point.x) > BEYOND_UNIT * model.sizes[: model.n]
+    falling = dot(point.gradient, point.x * grown) < -LEAST_FALL * model.objective_size
     return falling and run.diverged(point) and _is_feasible_to_scale(model, point)
 
 

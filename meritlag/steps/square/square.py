@@ -183,21 +183,24 @@ class SquareNewton:
 
     def _on_bounds(self, state: PrimalDual) -> Status | None:
         """Near the root, see whether only bounds are in the way. Record nothing but a success."""
-        run, model, point = self.run, self._model, state.point
+        run, model, point, n = self.run, self._model, state.point, self._model.n
         if not run.iterations_left or run.residuals(state, False).own_violation > NEAR_ROOT:
             return None
         self._factored = None
         ends: list[PrimalDual] = []
         while len(ends) < MOST_BOUNDED_STEPS and not (ends and run.is_solved(ends[-1])):
-            x = least_squares_within_bounds(model, point)
-            if x is None or (moved := model.explore(x)) is None:
+            within = least_squares_within_bounds(model, point)
+            if within is None or (moved := model.explore(within)) is None:
                 break
             point = moved
             ends.append(PrimalDual(model, point, state.y))
         best = min(ends, key=lambda end: run.residuals(end).error, default=None)
         if best is None or (status := run.success_at(best)) is None:
             return None
-        move = Move(norm_inf(best.point.x - state.point.x), 0.0, 1.0, 1.0, 1)
+        x = best.point.x
+        if status is not Status.SOLVED and np.all((model.lower[:n] < x) & (x < model.upper[:n])):
+            return None
+        move = Move(norm_inf(x - state.point.x), 0.0, 1.0, 1.0, 1)
         run.record("newton", best, best.inf_pr, best.inf_du, 0.0, move)
         return status
 
