@@ -1,7 +1,9 @@
-"""The time of a sweep in this process, and on a local Dask cluster of one and of two workers."""
+"""The time of a sweep in this process, and on one and on two Dask workers or threads."""
 
 import argparse
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import casadi as ca
 import numpy as np
@@ -32,11 +34,19 @@ def timed_sweep(solver, cases, executor):
     return seconds
 
 
+@contextmanager
+def dask_workers(count):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=count, **local) as cluster, Client(cluster) as client:
+        yield client
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=2000)
     parser.add_argument("--intervals", type=int, default=300, help="sets the size of a result")
     parser.add_argument("--substeps", type=int, default=30, help="sets the time of one solve")
+    parser.add_argument("--threads", action="store_true", help="use threads instead of Dask")
     args = parser.parse_args()
     solver, limit = (
         pendulum(args.intervals, args.substeps),
@@ -50,10 +60,9 @@ def main():
     print(f"in this process: {seconds:.1f} s, {1e3 * seconds / args.cases:.1f} ms a case")
     times = []
     for workers in (1, 2):
-        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-        with LocalCluster(n_workers=workers, **local) as cluster, Client(cluster) as client:
-            times.append(timed_sweep(solver, cases, client.get_executor()))
-        print(f"{workers} Dask worker(s): {times[-1]:.1f} s")
+        with (ThreadPoolExecutor if args.threads else dask_workers)(workers) as executor:
+            times.append(timed_sweep(solver, cases, executor))
+        print(f"{workers} worker(s): {times[-1]:.1f} s")
     print(f"two workers against one: {times[0] / times[1]:.2f} times faster")
 
 

@@ -5,7 +5,14 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
-from cython.cimports.meritlag.kernels.buffers import as_doubles, integers, readable, writable
+from cython.cimports.meritlag.kernels.buffers import (
+    as_doubles,
+    integers,
+    readable,
+    release_gil,
+    resume_gil,
+    writable,
+)
 
 from meritlag.kernels.sparse import Pattern
 
@@ -72,7 +79,10 @@ class Terms:
         self._terms, self._reach = self._value + (n + m), self._value + 2 * (n + m)
         self._share, self._dual = self._value + 3 * (n + m), self._value + 4 * (n + m)
         self._forces, self._drift = self._dual + n, self._dual + 2 * n
-        self._sum_terms(readable(point.x, n), readable(g, m))
+        x, rows = readable(point.x, n), readable(g, m)
+        state = release_gil(count)
+        self._sum_terms(x, rows)
+        resume_gil(state)
         if change is not None:
             by_g, by_f = readable(change[0], m), readable(change[1], n)
             self._add_changes(by_g, by_f, readable(change[2], count))
@@ -85,6 +95,7 @@ class Terms:
         """The work is in `__cinit__`, which runs exactly once."""
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _sum_terms(self, x: cython.p_double, g: cython.p_double) -> cython.void:
         n, y, steepest, mean = self._n, self._y, 0.0, 0.0

@@ -84,7 +84,7 @@ class UnitFit:
         f: cython.double = point.f
         gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
         low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 6)
-        terms = self._sums
+        terms, state = self._sums, release_gil(entries)
         for k in range(entries):
             self._add_slope(n + rows[k], columns[k], fabs(jacobian[k]))
             terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
@@ -99,6 +99,7 @@ class UnitFit:
             if i < n + m:
                 self._add_fact(FACTS * i + 1, 0.0 if nil else fabs(low[i]), weight[kind + 1])
                 self._add_fact(FACTS * i + 2, fabs(high[i]), weight[kind + 1])
+        resume_gil(state)
 
     def __init__(self, pattern: Any, point: Any, slopes: Any, lower: Any, upper: Any, trust: Any):
         """The work is in `__cinit__`, which runs exactly once."""
@@ -106,6 +107,7 @@ class UnitFit:
     @cython.cfunc
     @cython.inline
     @cython.final
+    @cython.nogil
     @cython.exceptval(check=False)
     def _add_slope(
         self, head: cython.Py_ssize_t, tail: cython.Py_ssize_t, size: cython.double
@@ -120,6 +122,7 @@ class UnitFit:
     @cython.cfunc
     @cython.inline
     @cython.final
+    @cython.nogil
     @cython.exceptval(check=False)
     def _add_fact(
         self, place: cython.Py_ssize_t, size: cython.double, trust: cython.double

@@ -53,7 +53,7 @@ class Failure(NamedTuple):
     iterate: Candidate
     scales: Scales
     badness: float
-    """The violation in the found units. The least bad end is returned."""
+    """The violation against the rows' own terms. The least bad end is returned."""
 
 
 def solve_in_phases(run: Run, search: SearchType) -> Status:
@@ -170,9 +170,7 @@ def _two_agree(violations: list[float]) -> bool:
 
 def _failure(run: Run, status: Status) -> Failure:
     assert run.current is not None
-    model, badness = run.model, 0.0
-    if not run.residuals(run.current).feasible(run.options):
-        pair = PrimalDual(model, run.current.point, run.current.multipliers())
-        badness = norm_inf(pair.violation / model.sizes)
+    measured = run.residuals(run.current)
+    badness = 0.0 if measured.feasible(run.options) else measured.own_violation
     badness /= TRUST if status is Status.INFEASIBLE else 1
-    return Failure(status, run.current, model.scales, badness)
+    return Failure(status, run.current, run.model.scales, badness)

@@ -62,3 +62,12 @@ def test_steps_that_overshoot_are_cut(hessian):
     result = solve({"x": A, "g": ca.asinh(A - 1)}, {"x0": 300, **ROOT}, hessian=hessian)
     assert result.success and result.x == pytest.approx([1])
     assert result.history[1].trials > 1
+
+
+def test_a_flow_of_nearly_zero_does_not_send_newton_out_of_the_domain():
+    x = ca.SX.sym("x", 4)
+    feed, flow, enthalpy, root = ca.vertsplit(x)
+    g = ca.vertcat(feed - 200, 2 * flow - feed, flow * enthalpy - 25, root - ca.sqrt(enthalpy))
+    result = solve({"x": x, "g": g}, {"x0": [200, 1e-11, 1, 1], "ubx": 1e3, **ROOT})
+    assert result.x == pytest.approx([200, 100, 0.25, 0.5])
+    assert {record.phase for record in result.history} == {"newton"}
