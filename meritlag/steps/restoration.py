@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from meritlag.kkt import NewtonSystem, newton_system
 from meritlag.linalg.arrays import Vector
-from meritlag.merit.lg import PrimalDual
 from meritlag.model.interior import Interior
 from meritlag.model.move import Move
 from meritlag.result import Status
@@ -55,8 +54,7 @@ def after_runaway(run: Run, status: Status) -> Status:
     far, model = run.current, run.model
     if far is None or not (status is Status.UNBOUNDED or run.diverged(far.point)):
         return status
-    missed = PrimalDual(model, far.point, far.multipliers()).inf_pr
-    if status.at_limit or model.omega is not None or not missed:
+    if status.at_limit or model.omega is not None or not model.m:
         return status
     system, scales, x, aim = newton_system(model, run.options), model.scales, model.x0, MET
     while (end := _restore(run, system, x, aim)) is None and aim > SURELY_MET:

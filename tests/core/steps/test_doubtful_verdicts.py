@@ -200,3 +200,9 @@ def test_a_root_that_breaks_an_inequality_is_passed_over():
     nlp = {"x": X, "g": ca.vertcat(A**2 - 4, B - A, A + B)}
     result = solve(nlp, {"x0": 0.5, "lbg": [0, 0, -np.inf], "ubg": 0})
     assert result.success and result.x == pytest.approx([-2, -2])
+
+
+@pytest.mark.parametrize("method", ["pdala", "fletcher", "sqp", "alm"])
+def test_a_contradiction_that_rounding_hides_far_out_is_not_unbounded(method):
+    result = lp([[1, -1], [-1, 1]], [0, 1], ubg=[0, -1], method=method)
+    assert result.status is Status.INFEASIBLE
