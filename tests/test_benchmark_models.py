@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
+from benchmarks.suite import solvers
 from benchmarks.suite.catalogue import problem_files
 from benchmarks.suite.models import reactors, separation, sets, transcription, utilities
 from benchmarks.suite.models.model import GRAVITY, Model
@@ -158,3 +159,11 @@ def test_every_problem_builds_in_the_form_that_its_name_says(title, tmp_path):
             assert np.sum(inputs["lbg"] == inputs["ubg"]) == inputs["x0"].size
         if "_rows" in name:
             assert np.isinf([inputs["lbx"], inputs["ubx"]]).all()
+
+
+@pytest.mark.parametrize("name", ["glider_50_rows", "goddard_400"])
+def test_the_tail_of_an_exponential_does_not_spoil_the_units(name):
+    problem = MODELS[name]().problem().with_moved_start(1)
+    solver = solvers.build("meritlag", problem.nlp)
+    _, error = problem.check(solver(**problem.inputs))
+    assert solver.stats()["success"] and error < 1e-6

@@ -62,6 +62,7 @@ class UnitFit:
         `trust` has the weights of a variable's value and bounds, of a row's value and limits, and
         the share of its terms below which a row's value is no fact. Neither is a lower bound below
         that share of the upper one, which stands for 0, nor a value within `trust[5]` times it.
+        Nor is a slope whose share of its row's terms is below `trust[6]` of the variable's best.
         """
         if type(pattern) is not Pattern:
             raise TypeError("Expected a Pattern.")
@@ -83,11 +84,19 @@ class UnitFit:
         x, g = readable(point.x, n), readable(point.g, m)
         f: cython.double = point.f
         gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
-        low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 6)
+        low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 7)
         terms, state = self._sums, release_gil(entries)
+        share = self._own  # of a variable's term in its row, where that is greatest
         for k in range(entries):
-            self._add_slope(n + rows[k], columns[k], fabs(jacobian[k]))
             terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
+        for k in range(entries):
+            term = fabs(jacobian[k] * x[columns[k]])
+            if term:
+                share[columns[k]] = max(share[columns[k]], term / terms[n + rows[k]])
+        for k in range(entries):
+            least = weight[6] * share[columns[k]] * terms[n + rows[k]]
+            if not fabs(jacobian[k] * x[columns[k]]) < least:
+                self._add_slope(n + rows[k], columns[k], fabs(jacobian[k]))
         for j in range(n):
             self._add_slope(n + m, j, fabs(gradient[j]))
             terms[n + m] += fabs(gradient[j] * x[j])

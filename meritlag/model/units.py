@@ -16,8 +16,9 @@ from meritlag.model.scaled import Model, Point, Scales
 
 # A slope has the weight 1. These are of a variable's value and bounds, and of a row's value and
 # limits. A row's value below the next, as a share of its terms, is cancellation and says nothing.
-# So is a lower bound below that share of the upper one, and a start within the last figure of it.
-TRUST = np.array([1.0, 0.3, 0.3, 0.5, 1e-6, 100.0])
+# So is a lower bound below that share of the upper one, and a start within the next figure of it.
+# The last figure sets aside slopes that have all but vanished, as in the tail of an exponential.
+TRUST = np.array([1.0, 0.3, 0.3, 0.5, 1e-6, 100.0, 1e-9])
 # A fact that is off by this many powers of two, like a bound of 1e-8, loses half of its weight.
 OUTLIER = 3.0
 REWEIGHTINGS, SWEEPS = 3, 2
@@ -38,6 +39,8 @@ FAR_MOVE = 1e4
 ROW_SHARE = 0.7
 # Among good units, a variable that starts at 0 is taken to be at least this large.
 LEAST_GUESS = 1e-4
+# A unit from a poor start or a runaway can be too large by far more than this factor.
+ABSURD = 1e8
 
 
 def _fit(model: Model, point: Point, gradient: Vector, jacobian: Vector) -> Vector:
@@ -71,6 +74,13 @@ def find_units(model: Model, x: Vector, point: Point | None, explore: bool = Tru
         size = size * np.exp2(np.round(damping * miss))
         units[:n] = np.where(unknown, size, units[:n])
     return Scales(units.item(-1) / abs(model.objective_scale), units[:-1] / model.scale)
+
+
+def without_absurd(model: Model, point: Point) -> Scales:
+    """Return the units, with those that are far too large for a converged point found anew."""
+    old, new = model.units, find_units(model, point.x, point)
+    objective = new.objective if old.objective > ABSURD * new.objective else old.objective
+    return Scales(objective, np.where(old.entries > ABSURD * new.entries, new.entries, old.entries))
 
 
 def found_scales(model: Model) -> Scales:

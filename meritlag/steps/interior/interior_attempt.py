@@ -31,6 +31,8 @@ FEASIBLE = 1e-6
 # While only complementarity fails the test for success, the last μ falls by this factor.
 MU_CUT, SMALLEST_MU = 1e-2, 1e-25
 LARGEST_RESCALED_MU = 1e3
+# At this share of `tol`, a point that still fails the test for success casts doubt on the units.
+CONVERGED = 1e-3
 
 
 class Attempt:
@@ -118,6 +120,8 @@ class Attempt:
             if (status := run.verdict(state, error)) is not None:
                 if (status := self._conclude(status, before)) is not None:
                     return status
+                continue
+            if error < CONVERGED * run.options.tol and self._rescaling.doubt_units(state):
                 continue
             if self._finish.early(state, before, error, phase.shift):
                 return Status.SOLVED

@@ -8,7 +8,7 @@ import numpy as np
 
 from meritlag.linalg.arrays import clip, dot, norm_inf
 from meritlag.model.interior import Interior, State, pushed_inside
-from meritlag.model.units import find_units, found_scales
+from meritlag.model.units import find_units, found_scales, without_absurd
 from meritlag.run.progress import Run
 
 # The found units are checked after so many iterations, and again whenever that count has tripled.
@@ -25,7 +25,7 @@ class Rescaling:
         self._run, self._found_units, self._start = run, found_units, len(run.history)
         allowed = run.options.auto_scale and not run.mu_target
         self._next_check = self._start + FIRST_CHECK if allowed and found_units else math.inf
-        self._first_f = abs(first.f) if allowed else 0.0
+        self._first_f, self._has_doubted = abs(first.f) if allowed else 0.0, False
 
     def renewed(self, state: State, error: float) -> State | None:
         """Return the state in a better scaling, if one is due."""
@@ -36,6 +36,21 @@ class Rescaling:
             return None
         self._next_check = self._start + CHECK_GROWTH * (count - self._start)
         return self._in_new_units(state)
+
+    def doubt_units(self, state: State) -> bool:
+        """Once, mend the units by which success is judged. Say whether any has changed."""
+        if self._has_doubted:
+            return False
+        model, self._has_doubted = self._run.model, True
+        units = without_absurd(model, state.point)
+        if (
+            units.objective == model.units.objective
+            and (units.entries == model.units.entries).all()
+        ):
+            return False
+        model.set_units(units)
+        self._run.return_to(state)
+        return True
 
     def _with_steeper_objective(self, state: State) -> State | None:
         """A far start has made f look much larger than it is here."""

@@ -26,8 +26,8 @@ KEPT_GAP = 1e-2
 # The other variables count on the whole step, so crossing by this share of its size halves it.
 OVERSHOOT = 0.5
 # A step is poor if it is this short, or leaves this share of its squared length to the next one.
-# Where J is singular, a much smaller share is poor.
-SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.5
+# Where J is singular, so is one that leaves more than the quarter of a double root.
+SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.3
 # So many poor steps in a row end a try: with the test, and with whole steps.
 PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
 # With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the

@@ -7,7 +7,7 @@ from kernel_cases import check_refusals, for_random_sizes, only, random_model, r
 from meritlag.kernels.sparse import Pattern
 from meritlag.kernels.units import UnitFit
 
-TRUST = np.array([1.0, 0.3, 0.2, 0.5, 1e-2, 30.0])
+TRUST = np.array([1.0, 0.3, 0.2, 0.5, 1e-2, 30.0, 1e-3])
 
 
 def logarithm(sizes):
@@ -23,9 +23,16 @@ class Formula:
         heads = np.append(n + pattern.rows, np.full(n, n + m))
         tails = np.append(pattern.columns, np.arange(n))
         slopes = abs(np.append(point.jacobian, point.gradient))
-        self.heads, self.tails, self.slopes = (v[slopes > 0] for v in (heads, tails, slopes))
-        least = TRUST[4] * self.total(self.heads, self.slopes * abs(point.x)[self.tails])
-        self.slopes = logarithm(self.slopes)
+        terms = slopes * abs(point.x)[tails]
+        sums, best, in_row = self.total(heads, terms), np.zeros(n), heads < n + m
+        np.maximum.at(best, tails, in_row * terms / np.where(terms > 0, sums[heads], 1))
+        counts = (slopes > 0) & ~(in_row & (terms < TRUST[6] * best[tails] * sums[heads]))
+        self.heads, self.tails, self.slopes = (
+            heads[counts],
+            tails[counts],
+            logarithm(slopes[counts]),
+        )
+        least = TRUST[4] * sums
 
         value = abs(np.concatenate((point.x, point.g, [point.f])))
         lower, upper = np.append(model.lower, 0), np.append(model.upper, 0)
