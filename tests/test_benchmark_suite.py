@@ -49,7 +49,7 @@ def test_tracing_keeps_every_branch():
 
 def solved(objective, seconds):
     verdict = {"status": "Solve_Succeeded", "claimed": True, "solved": True, "error": 0.0}
-    costs = {"iterations": 9, "seconds": seconds, "setup_seconds": 0.0}
+    costs = {"iterations": 9, "seconds": seconds, "first_seconds": seconds}
     return verdict | costs | {"objective": objective}
 
 

@@ -10,7 +10,7 @@ OTHER_MINIMUM = 1e-3
 COSTS = {
     "iteration_ratio": lambda result: max(result["iterations"], 0) + 1,
     "solve_time_ratio": lambda result: result["seconds"],
-    "total_time_ratio": lambda result: result["seconds"] + result["setup_seconds"],
+    "total_time_ratio": lambda result: result["first_seconds"],
 }
 
 

@@ -36,7 +36,7 @@ def measure(specification, problem, units=None):
         "error": error,
         "iterations": stats.get("iter_count", 0),
         "seconds": min(times),
-        "setup_seconds": setup,
+        "first_seconds": setup + times[0],
     }
 
 
