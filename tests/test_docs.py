@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from configparser import ConfigParser
 from dataclasses import asdict
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -108,3 +109,16 @@ def test_ipopt_page_lists_the_options_that_keep_their_name():
 def test_failure_page_has_every_failed_end():
     page = PAGES["docs/when-a-solve-fails.md"]
     assert [end for end in Status if not end.success and f"`{end.value}`" not in page] == []
+
+
+def test_architecture_page_mirrors_the_import_contract():
+    contracts = ConfigParser()
+    contracts.read(ROOT / ".importlinter", encoding="utf-8")
+    layers = [
+        re.findall(r"\w+", line)
+        for contract in contracts.values()
+        for line in contract.get("layers", "").strip().splitlines()
+    ]
+    tables = PAGES["docs/architecture.md"].partition("\n## ")[0]
+    rows = re.findall(r"^\| (`.*?) \|", tables, re.M)
+    assert [re.findall(r"\w+", row) for row in rows] == layers
