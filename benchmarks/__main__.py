@@ -24,7 +24,7 @@ from benchmarks.suite.catalogue import CACHE, SETS, problem_files
 LOOPS = {"mpc": True, "mpc_no_multipliers": False}
 PUBLISHED = ["flowsheets", "trajectories", "cutest_small", "cutest_large", "opf", "overdetermined"]
 PUBLISHED += [*LOOPS, "scaling"]
-PUBLISHED += [f"cutest_small@{seed}" for seed in (1, 2, 3)]
+PUBLISHED += [f"{name}@{seed}" for name in ("flowsheets", "trajectories") for seed in (1, 2)]
 
 
 def split(job):
