@@ -62,7 +62,8 @@ class UnitFit:
         `trust` has the weights of a variable's value and bounds, of a row's value and limits, and
         the share of its terms below which a row's value is no fact. Neither is a lower bound below
         that share of the upper one, which stands for 0, nor a value within `trust[5]` times it.
-        Nor is a slope whose share of its row's terms is below `trust[6]` of the variable's best.
+        Nor is a slope whose share of its row's terms is below `trust[6]` of two other shares of
+        the same variable.
         """
         if type(pattern) is not Pattern:
             raise TypeError("Expected a Pattern.")
@@ -86,13 +87,14 @@ class UnitFit:
         gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
         low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 7)
         terms, state = self._sums, release_gil(entries)
-        share = self._own  # of a variable's term in its row, where that is greatest
+        best, share = self._totals, self._own  # a variable's two greatest shares of a row's terms
         for k in range(entries):
             terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
         for k in range(entries):
             term = fabs(jacobian[k] * x[columns[k]])
             if term:
-                share[columns[k]] = max(share[columns[k]], term / terms[n + rows[k]])
+                j, part = columns[k], term / terms[n + rows[k]]
+                share[j], best[j] = max(share[j], min(best[j], part)), max(best[j], part)
         for k in range(entries):
             least = weight[6] * share[columns[k]] * terms[n + rows[k]]
             if not fabs(jacobian[k] * x[columns[k]]) < least:

@@ -39,7 +39,7 @@ FAR_MOVE = 1e4
 ROW_SHARE = 0.7
 # Among good units, a variable that starts at 0 is taken to be at least this large.
 LEAST_GUESS = 1e-4
-# A unit from a poor start or a runaway can be too large by far more than this factor.
+# A unit that was found during a runaway can be too large by far more than this factor.
 ABSURD = 1e8
 
 
@@ -76,11 +76,10 @@ def find_units(model: Model, x: Vector, point: Point | None, explore: bool = Tru
     return Scales(units.item(-1) / abs(model.objective_scale), units[:-1] / model.scale)
 
 
-def without_absurd(model: Model, point: Point) -> Scales:
-    """Return the units, with those that are far too large for a converged point found anew."""
-    old, new = model.units, find_units(model, point.x, point)
-    objective = new.objective if old.objective > ABSURD * new.objective else old.objective
-    return Scales(objective, np.where(old.entries > ABSURD * new.entries, new.entries, old.entries))
+def without_absurd(model: Model, point: Point, first: Vector) -> Vector:
+    """Return the units of x and g, without those far above both the `first` and this point's."""
+    now, least = model.units.entries, np.maximum(first, find_units(model, point.x, point).entries)
+    return np.where(now > ABSURD * least, least, now)
 
 
 def found_scales(model: Model) -> Scales:

@@ -136,9 +136,18 @@ def _is_lower_nearby(model: Model, point: Point) -> bool:
 
 
 def is_linear_conflict(model: Model, point: Point) -> bool:
-    """Say whether the violated rows are linear, so that no other start can end the conflict."""
-    violation = abs(_violation(model, point))
-    involved = (violation > STATIONARY_SLOPE * norm_inf(violation))[model.jacobian.rows]
-    far = probe(model, point.x, model.size_at(point.x) / PROBE)
-    constant = far is not None and not norm_inf((far.jacobian - point.jacobian)[involved])
-    return constant and norm_inf(point.jacobian[involved]) > 0
+    """Say whether linear rows contradict each other, so that no other start can end the conflict.
+
+    That is Farkas's certificate: their forces on each variable cancel, or meet a bound.
+    """
+    violation, pattern, size = _violation(model, point), model.jacobian, model.size_at(point.x)
+    involved = (abs(violation) > STATIONARY_SLOPE * norm_inf(violation))[pattern.rows]
+    far = probe(model, point.x, size / PROBE)
+    if far is None or norm_inf((far.jacobian - point.jacobian)[involved]):
+        return False
+    slopes = point.jacobian * involved
+    force = pattern.transpose_times(slopes, violation)
+    terms = pattern.transpose_times(abs(slopes), abs(violation))
+    room = np.where(force > 0, point.x - model.lower[: model.n], model.upper[: model.n] - point.x)
+    balanced = (abs(force) <= PROBED_SHARE * terms) | (room <= PROBED_SHARE * size)
+    return norm_inf(slopes) > 0 and bool(balanced.all())

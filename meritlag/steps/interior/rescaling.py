@@ -39,16 +39,13 @@ class Rescaling:
 
     def doubt_units(self, state: State) -> bool:
         """Once, mend the units by which success is judged. Say whether any has changed."""
-        if self._has_doubted:
+        model = self._run.model
+        if self._has_doubted or model.first_units is None:
             return False
-        model, self._has_doubted = self._run.model, True
-        units = without_absurd(model, state.point)
-        if (
-            units.objective == model.units.objective
-            and (units.entries == model.units.entries).all()
-        ):
+        entries, self._has_doubted = without_absurd(model, state.point, model.first_units), True
+        if (entries == model.units.entries).all():
             return False
-        model.set_units(units)
+        model.set_units(model.units._replace(entries=entries))
         self._run.return_to(state)
         return True
 

@@ -24,9 +24,10 @@ class Formula:
         tails = np.append(pattern.columns, np.arange(n))
         slopes = abs(np.append(point.jacobian, point.gradient))
         terms = slopes * abs(point.x)[tails]
-        sums, best, in_row = self.total(heads, terms), np.zeros(n), heads < n + m
-        np.maximum.at(best, tails, in_row * terms / np.where(terms > 0, sums[heads], 1))
-        counts = (slopes > 0) & ~(in_row & (terms < TRUST[6] * best[tails] * sums[heads]))
+        sums, in_row = self.total(heads, terms), heads < n + m
+        shares = in_row * terms / np.where(terms > 0, sums[heads], 1)
+        second = np.array([sorted([0, 0, *shares[tails == j]])[-2] for j in range(n)])
+        counts = (slopes > 0) & ~(in_row & (terms < TRUST[6] * second[tails] * sums[heads]))
         self.heads, self.tails, self.slopes = (
             heads[counts],
             tails[counts],
