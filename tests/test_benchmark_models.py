@@ -161,9 +161,12 @@ def test_every_problem_builds_in_the_form_that_its_name_says(title, tmp_path):
             assert np.isinf([inputs["lbx"], inputs["ubx"]]).all()
 
 
-@pytest.mark.parametrize("name", ["glider_50_rows", "goddard_400"])
-def test_the_tail_of_an_exponential_does_not_spoil_the_units(name):
-    problem = MODELS[name]().problem().with_moved_start(1)
+@pytest.mark.parametrize(
+    ("name", "seed"), [("glider_50_rows", 1), ("glider_100", None), ("goddard_400", 1)]
+)
+def test_the_tail_of_an_exponential_does_not_spoil_the_units(name, seed):
+    problem = MODELS[name]().problem()
+    problem = problem.with_moved_start(seed) if seed else problem
     solver = solvers.build("meritlag", problem.nlp)
     _, error = problem.check(solver(**problem.inputs))
     assert solver.stats()["success"] and error < 1e-6

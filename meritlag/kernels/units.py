@@ -62,8 +62,7 @@ class UnitFit:
         `trust` has the weights of a variable's value and bounds, of a row's value and limits, and
         the share of its terms below which a row's value is no fact. Neither is a lower bound below
         that share of the upper one, which stands for 0, nor a value within `trust[5]` times it.
-        Nor is a slope whose share of its row's terms is below `trust[6]` of two other shares of
-        the same variable.
+        Nor is a slope whose share of its row's terms is below `trust[6]` of the variable's best.
         """
         if type(pattern) is not Pattern:
             raise TypeError("Expected a Pattern.")
@@ -87,14 +86,15 @@ class UnitFit:
         gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
         low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 7)
         terms, state = self._sums, release_gil(entries)
-        best, share = self._totals, self._own  # a variable's two greatest shares of a row's terms
+        share = (
+            self._own
+        )  # a variable's greatest share of the terms of a row that it is not alone in
         for k in range(entries):
             terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
         for k in range(entries):
             term = fabs(jacobian[k] * x[columns[k]])
-            if term:
-                j, part = columns[k], term / terms[n + rows[k]]
-                share[j], best[j] = max(share[j], min(best[j], part)), max(best[j], part)
+            if 0 < term < (1 - weight[6]) * terms[n + rows[k]]:
+                share[columns[k]] = max(share[columns[k]], term / terms[n + rows[k]])
         for k in range(entries):
             least = weight[6] * share[columns[k]] * terms[n + rows[k]]
             if not fabs(jacobian[k] * x[columns[k]]) < least:

@@ -127,6 +127,10 @@ def residuals(
     violation, users_violation, own_violation = terms.violations(ROW_FLOOR)
 
     worth = max(terms.most_worth, abs(point.f)) or model.objective_size
+    if worth > RUN_AWAY * abs(point.f) > 0:  # a unit that is far too large must excuse nothing
+        slopes = abs(point.gradient) + (around.change[1] if around else 0.0)
+        seen = norm_inf(slopes * np.maximum(abs(point.x), abs(model.x0)))
+        worth = min(worth, RUN_AWAY * seen or worth)
     least = max(min(terms.least_worth, worth), LEAST_WORTH * worth)
     most = max(abs(point.f), MOST_WORTH * worth)
     stationarity, unbalanced, own_unbalanced = terms.stationarity(

@@ -26,8 +26,9 @@ class Formula:
         terms = slopes * abs(point.x)[tails]
         sums, in_row = self.total(heads, terms), heads < n + m
         shares = in_row * terms / np.where(terms > 0, sums[heads], 1)
-        second = np.array([sorted([0, 0, *shares[tails == j]])[-2] for j in range(n)])
-        counts = (slopes > 0) & ~(in_row & (terms < TRUST[6] * second[tails] * sums[heads]))
+        shares *= terms < (1 - TRUST[6]) * sums[heads]
+        best = np.array([max(shares[tails == j]) for j in range(n)])
+        counts = (slopes > 0) & ~(in_row & (terms < TRUST[6] * best[tails] * sums[heads]))
         self.heads, self.tails, self.slopes = (
             heads[counts],
             tails[counts],
