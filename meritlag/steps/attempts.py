@@ -116,11 +116,11 @@ def _attempts(
 ) -> Status:
     """Try one strategy after another, within the user's limits.
 
-    "Infeasible" is final at once if the rows in conflict are linear, and the second time if limits
-    are among them. Without any, it is more often a trap that another start avoids: all are
-    tried, and two must agree.
+    "Infeasible" is final at once if the rows in conflict are linear. If limits are among them,
+    two attempts in a row confirm it, and only verdicts that differ cast doubt. Without any, it is
+    more often a trap that another start avoids: all are tried, and two must agree.
     """
-    model, best = run.model, None
+    model, best, streak, confirmed = run.model, None, 0, False
     verdicts: list[float] = []  # the violation at each
     for strategy in strategies:
         found_units = run.options.auto_scale and run.prefers_found_units != strategy.other_units
@@ -146,22 +146,25 @@ def _attempts(
         failure = _failure(run, status)
         if best is None or failure.badness < best.badness / 2:
             best = failure
-        if status is Status.INFEASIBLE:
+        streak = streak + 1 if status is Status.INFEASIBLE else 0
+        if streak:
             point = failure.iterate.point
             verdicts.append(run.residuals(failure.iterate).violation)
             if is_linear_conflict(model, point):
                 return status
-            if len(verdicts) > 1 and best.status is status and involves_limits(model, point):
+            limited = involves_limits(model, point)
+            confirmed = confirmed or _two_agree(verdicts) or (limited and streak > 1)
+            if confirmed and limited and best.status is status:
                 break
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")
     run.rescale(best.scales)
     run.return_to(best.iterate)
-    doubtful = best.status is Status.INFEASIBLE and not _two_agree(verdicts)
-    if doubtful and not involves_limits(model, best.iterate.point):
-        return Status.RECOVERY_FAILED
-    return best.status
+    if best.status is not Status.INFEASIBLE or confirmed:
+        return best.status
+    stands = len(verdicts) == 1 and involves_limits(model, best.iterate.point)
+    return best.status if stands else Status.RECOVERY_FAILED
 
 
 def _two_agree(violations: list[float]) -> bool:
