@@ -16,8 +16,8 @@ def fletcher(run: Run) -> Status:
     options = run.options
     if options.is_matrix_free:
         return matrix_free(run)
-    system = newton_system(run.model, options)
     if options.fletcher_sigma or options.fletcher_explicit_linear:
+        system = newton_system(run.model, options)
         return with_restoration(
             run, system, lambda x, warm: FletcherSolve(run, system, x, warm).solve()
         )
