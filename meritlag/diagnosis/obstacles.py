@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.diagnosis.snapshot import ON_LIMIT, Snapshot, largest_first
-from meritlag.linalg.arrays import Mask, Vector, clip, norm_inf
+from meritlag.linalg.arrays import Mask, Vector, clip, norm_inf, patternless
 from meritlag.model.wording import first_few, indented
 from meritlag.result import Iterate
 
@@ -113,7 +113,7 @@ def dependent_rows(at: Snapshot) -> list[str]:
     matrix = reduction.jacobian_only(jacobian)
     if not matrix.factor(np.concatenate((np.ones(n), np.where(active, -SHIFT, -1.0)))):
         return []
-    y = active * np.sin(np.arange(1.0, active.size + 1) ** 2)  # no model has this pattern
+    y = active * patternless(active.size)
     for _ in range(2):
         if (solution := matrix.solve(np.concatenate((np.zeros(n), y)), 1e-4)) is None:
             return []

@@ -24,3 +24,9 @@ EPSILON = float(np.finfo(float).eps)
 def scatter(slots: Indices, values: Vector, size: int) -> Vector:
     """Return the sums of the values that share a slot."""
     return np.bincount(slots, values, size) if slots.size else np.zeros(size)  # type: ignore[return-value]
+
+
+def patternless(size: int) -> Vector:
+    """Return entries in [−1, 1] with no symmetry, the same on every run."""
+    # Importing numpy.random takes longer than a small solve.
+    return np.sin(np.arange(1.0, size + 1) ** 2)

@@ -6,11 +6,9 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from meritlag.kernels.ldl import Ldl
 from meritlag.kernels.saddle import SaddleMatrix
-from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.linalg.arrays import Vector, norm_inf, patternless
 from meritlag.linalg.ordering import fill_reducing_order
 from meritlag.linalg.sparse import Pattern
 
@@ -133,8 +131,7 @@ class KktMatrix:
 
     @cached_property
     def _probe(self) -> Vector:
-        """A vector with no symmetry."""
-        return np.sin(np.arange(1.0, self.n + self.m + 1) ** 2)
+        return patternless(self.n + self.m)
 
     def _refined(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
         matrix, factors = self._matrix, self._factors

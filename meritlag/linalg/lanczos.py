@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.linalg.arrays import Vector, dot
+from meritlag.linalg.arrays import Vector, dot, patternless
 
 MOST_STEPS = 20
 SETTLED = 1e-2
@@ -25,8 +25,7 @@ class Bend(NamedTuple):
 
 def probe(size: int) -> Vector:
     """Return a vector with no symmetry, the same on every run."""
-    # Importing numpy.random takes longer than a small solve.
-    return 1e3 * np.sin(np.arange(1.0, size + 1) ** 2) % 2 - 1
+    return 1e3 * patternless(size) % 2 - 1
 
 
 def negative_curvature(

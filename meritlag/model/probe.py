@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from meritlag.kernels.sizes import moved_within
-from meritlag.linalg.arrays import Vector
+from meritlag.linalg.arrays import Vector, patternless
 from meritlag.model.scaled import Model, Point
 
 # The share of its size by which each variable moves, at most.
@@ -19,7 +19,7 @@ TIMID = 1e-3
 @lru_cache(maxsize=4)
 def _direction(size: int) -> Vector:
     """Return entries between 1/2 and 1, of either sign, in a pattern that no model has."""
-    wave = np.sin(np.arange(1.0, size + 1) ** 2)
+    wave = patternless(size)
     return np.where(np.modf(1e3 * abs(wave))[0] < 0.5, PROBE, -PROBE) * (0.75 + 0.25 * wave)
 
 

@@ -102,6 +102,10 @@ class Model:
         """Return what a change of each variable is measured against."""
         return np.maximum(abs(x), self.sizes[: self.n])
 
+    def excess(self, point: Point) -> Vector:
+        """Return how far each row is above its upper limit, or below its lower one if negative."""
+        return point.g - clip(point.g, self.lower[self.n :], self.upper[self.n :])
+
     def flattened(self, point: Point) -> Point:
         """Scale f and each row down until no slope is large here; return the point anew."""
         steepest = norm_inf(point.gradient) / abs(self.objective_factor)

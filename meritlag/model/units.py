@@ -10,7 +10,7 @@ import numpy as np
 
 from meritlag.kernels.sizes import decades_from_one
 from meritlag.kernels.units import UnitFit
-from meritlag.linalg.arrays import Vector, clip, norm_inf
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.model.probe import probe
 from meritlag.model.scaled import Model, Point, Scales
 
@@ -114,7 +114,7 @@ def are_plainly_good(model: Model, point: Point | None) -> bool:
 
 def _is_far_from_rows(model: Model, point: Point) -> bool:
     """Say whether some row can be met only by a move of a quite other size than x has."""
-    missed = abs(point.g - clip(point.g, model.lower[model.n :], model.upper[model.n :]))
+    missed = abs(model.excess(point))
     if norm_inf(missed) <= FAR_MOVE:
         return False
     reach = model.jacobian.times(abs(point.jacobian), np.maximum(abs(point.x), 1.0))

@@ -29,8 +29,13 @@ LOOKS = (0.05, -0.05, 0.5, -0.5)
 
 def _violation(model: Model, point: Point) -> Vector:
     """Return how far each hard row is beyond its limits."""
-    excess = point.g - clip(point.g, model.lower[model.n :], model.upper[model.n :])
+    excess = model.excess(point)
     return excess if model.omega is None else excess * (model.omega == 0)
+
+
+def _room(model: Model, point: Point, slope: Vector) -> Vector:
+    """Return how far each variable is from the bound that lies down its slope."""
+    return np.where(slope > 0, point.x - model.lower[: model.n], model.upper[: model.n] - point.x)
 
 
 def violation_slope(model: Model, point: Point, lam: Vector | None = None) -> float:
@@ -55,8 +60,8 @@ def violation_slope(model: Model, point: Point, lam: Vector | None = None) -> fl
 
 def _free_gradient(model: Model, point: Point, weights: Vector, size: float) -> Vector:
     """Return J'weights, without what the bounds hold back."""
-    n, gradient = model.n, model.jacobian.transpose_times(point.jacobian, weights)
-    room = np.where(gradient > 0, point.x - model.lower[:n], model.upper[:n] - point.x)
+    gradient = model.jacobian.transpose_times(point.jacobian, weights)
+    room = _room(model, point, gradient)
     return gradient * np.minimum(1.0, room * np.maximum(abs(gradient), 1.0) / min(1.0, size))
 
 
@@ -110,9 +115,9 @@ def _bends_down(model: Model, system: NewtonSystem, point: Point) -> bool:
 
 def _held(model: Model, point: Point) -> Mask:
     """Return which variables the violation presses against a bound."""
-    n, violation, size = model.n, _violation(model, point), model.size_at(point.x)
+    violation, size = _violation(model, point), model.size_at(point.x)
     slope = model.jacobian.transpose_times(point.jacobian, violation)
-    room = np.where(slope > 0, point.x - model.lower[:n], model.upper[:n] - point.x)
+    room = _room(model, point, slope)
     return abs(slope) * size / dot(violation, violation) > np.maximum(CERTAIN_SLOPE, room / size)
 
 
@@ -148,6 +153,6 @@ def is_linear_conflict(model: Model, point: Point) -> bool:
     slopes = point.jacobian * involved
     force = pattern.transpose_times(slopes, violation)
     terms = pattern.transpose_times(abs(slopes), abs(violation))
-    room = np.where(force > 0, point.x - model.lower[: model.n], model.upper[: model.n] - point.x)
+    room = _room(model, point, force)
     balanced = (abs(force) <= PROBED_SHARE * terms) | (room <= PROBED_SHARE * size)
     return norm_inf(slopes) > 0 and bool(balanced.all())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.kernels.active_step import largest_ratio
-from meritlag.linalg.arrays import Vector, clip, dot, largest, norm_inf
+from meritlag.linalg.arrays import Vector, dot, largest, norm_inf
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
 from meritlag.run.progress import BEYOND_UNIT, Candidate, Pair, Run
@@ -24,7 +24,7 @@ LEADING_SHARES = 1e-1, 1e-9
 
 def _is_feasible_to_scale(model: Model, point: Point) -> bool:
     n = model.n
-    violation = abs(point.g - clip(point.g, model.lower[n:], model.upper[n:]))
+    violation = abs(model.excess(point))
     terms = model.jacobian.times(abs(point.jacobian), abs(point.x))
     return largest(violation - FEASIBLE_SHARE * terms - FEASIBLE * model.sizes[n:]) <= 0
 

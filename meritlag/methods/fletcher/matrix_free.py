@@ -11,9 +11,9 @@ from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State, Step
 from meritlag.model.move import Move
 from meritlag.result import Status
 from meritlag.run.progress import Pair, Run
-from meritlag.steps.barrier_parameter import final_mu
+from meritlag.steps.barrier_parameter import further_down, last_mu
 from meritlag.steps.interior.barrier import BarrierPhase
-from meritlag.steps.interior.interior_attempt import FEASIBLE, MU_CUT, SMALLEST_MU
+from meritlag.steps.interior.interior_attempt import FEASIBLE
 from meritlag.steps.interior.patience import Patience
 from meritlag.steps.interior.strategy import CAUTIOUS, COLD, WARM, Strategy
 from meritlag.steps.interior_newton import InteriorNewton
@@ -102,7 +102,7 @@ class _Solve:
         warm = strategy is WARM
         push = Push.of(options, strategy.push, warm)
         point, interior = inside_start(run, x, push), Interior(model)
-        least_mu = run.mu_target * model.force_scale or final_mu(run)
+        least_mu = last_mu(run)
         mu = max(options.mu_init or strategy.mu, least_mu) if interior.count else least_mu
         if run.mu_target:
             interior.damping = 0 * interior.damping
@@ -143,7 +143,7 @@ class _Solve:
                 return Status.STALLED
             centred = state.error(phase.mu) <= SUBPROBLEM_TOLERANCE * phase.mu
             if centred and phase.mu <= phase.least_mu and not run.mu_target:
-                phase.least_mu = max(SMALLEST_MU, MU_CUT * phase.least_mu)
+                phase.least_mu = further_down(phase.least_mu)
             run.check_limits()
             before = state
             if not self._steps():
@@ -169,7 +169,7 @@ class _Solve:
         run.clear_inactive_multipliers()
         if run.current is not solution or run.limit_reached():
             return
-        phase.least_mu = max(SMALLEST_MU, MU_CUT * phase.mu)
+        phase.least_mu = further_down(phase.mu)
         if (move := phase.advance()) is not None and run.is_solved(phase.state):
             self._record(move)
             run.clear_inactive_multipliers()

@@ -8,7 +8,7 @@ from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State
 from meritlag.model.move import Move
 from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
-from meritlag.steps.barrier_parameter import final_mu
+from meritlag.steps.barrier_parameter import further_down, last_mu
 from meritlag.steps.interior.barrier import BarrierPhase
 from meritlag.steps.interior.finish import Finish
 from meritlag.steps.interior.patience import Patience
@@ -28,8 +28,6 @@ from meritlag.steps.start import (
 
 # Below this scaled violation, being stuck may be for another reason.
 FEASIBLE = 1e-6
-# While only complementarity fails the test for success, the last μ falls by this factor.
-MU_CUT, SMALLEST_MU = 1e-2, 1e-25
 LARGEST_RESCALED_MU = 1e3
 # At this share of `tol`, a point that still fails the test for success casts doubt on the units.
 CONVERGED = 1e-3
@@ -54,7 +52,7 @@ class Attempt:
         interior = Interior(model)
         if run.mu_target:
             interior.damping = 0 * interior.damping
-        mu = max(options.mu_init or strategy.mu, self._least_mu())
+        mu = max(options.mu_init or strategy.mu, last_mu(run))
         if y is None:
             state = with_least_squares_multipliers(centred_state(interior, point, push))
         else:
@@ -85,13 +83,10 @@ class Attempt:
                 phase.resume(end)
         return status
 
-    def _least_mu(self) -> float:
-        return self.run.mu_target * self.run.model.force_scale or final_mu(self.run)
-
     def _begin(self, state: State, mu: float, cautious: bool) -> None:
         run, newton = self.run, InteriorNewton(state.interior, self._system)
         self._phase = BarrierPhase(
-            newton, state, mu, self._least_mu(), run.options, self._adaptive, self._search
+            newton, state, mu, last_mu(run), run.options, self._adaptive, self._search
         )
         if cautious:
             self._phase.take_care()
@@ -126,7 +121,7 @@ class Attempt:
             if self._finish.early(state, before, error, phase.shift):
                 return Status.SOLVED
             if phase.mu <= phase.least_mu and self._needs_less_mu(error):
-                phase.least_mu = max(SMALLEST_MU, MU_CUT * phase.least_mu)
+                phase.least_mu = further_down(phase.least_mu)
             if is_far(run, state.point):
                 if ends_unbounded(run, before.point, state):
                     return Status.UNBOUNDED
