@@ -23,6 +23,7 @@ DIRECTIVES = {
     "cdivision": True,
     "infer_types": True,
     "auto_pickle": False,
+    "binding": False,  # the interpreter calls plain built-in functions sooner
 }
 # Without fused multiply-adds every processor rounds alike, and as NumPy does.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]

@@ -16,7 +16,7 @@ from meritlag.kernels.sizes import free_or_limited
 from meritlag.linalg.arrays import Vector
 from meritlag.methods import METHODS
 from meritlag.methods.evaluation_only import evaluation_only
-from meritlag.model.inputs import Inputs, as_numbers, checked, stack
+from meritlag.model.inputs import Inputs, as_numbers, checked, make_inputs
 from meritlag.model.presolve import Reduction, Sparsity
 from meritlag.model.products import make_model
 from meritlag.options.fields import Options
@@ -76,12 +76,7 @@ class Solver(Stored):
         """
         started, problem = time.perf_counter(), self.problem
         options = self.options if options is None else make_options(options)
-        inputs = Inputs(
-            stack(problem, x0=x0),
-            stack(problem, lbx=lbx, lbg=lbg),
-            stack(problem, ubx=ubx, ubg=ubg),
-            stack(problem, lam_x0=lam_x0, lam_g0=lam_g0),
-        )
+        inputs = make_inputs(problem, x0, lbx, ubx, lbg, ubg, lam_x0, lam_g0)
         model = make_model(self._reduction(checked(problem, options, inputs)), inputs, options)
         parameters = None if p is None else as_numbers("p", p).copy()
         if parameters is not None:

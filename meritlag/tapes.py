@@ -65,7 +65,7 @@ class TapeProblem(Problem):
         self.graph, self.outputs, self.memory = graph, outputs, Memory(graph)
         self.evaluators: list[tuple[str, Any]] = []
         """The programs built so far, each with the name under which CasADi would count it."""
-        self._on_fault, self._limited, self._load = on_fault, limited, self.memory.load
+        self._on_fault, self._limited = on_fault, limited
         rows, columns, entries = entries_of(sweeps_for(graph, outputs[1:], X) or [])
         self._jacobian_pattern = rows, columns
         first_order = np.concatenate([outputs, gradient(graph, outputs[0], X), entries])
@@ -78,15 +78,14 @@ class TapeProblem(Problem):
         )
 
     def set_parameters(self, p: Vector) -> None:
-        self._load(PARAMETERS, p)
+        self.memory.load(PARAMETERS, p)
 
     def jacobian_pattern(self) -> tuple[Indices, Indices]:
         return self._jacobian_pattern
 
     def evaluate(self, x: Vector) -> tuple[float, Vector, Vector, Vector]:
-        self._load(X, x)
         program, (g, slopes, entries) = self._first_order, self._parts
-        if not program.run() and self._on_fault:
+        if not program.run(X, x) and self._on_fault:
             vectors = map(as_column, (program.results[:1], g, slopes))
             self._on_fault("nlp_first_order", [*vectors, (entries, *self._jacobian_pattern)])
         return program.results.item(0), g, slopes, entries
@@ -94,9 +93,8 @@ class TapeProblem(Problem):
     def values(self, x: Vector) -> tuple[float, Vector] | None:
         if not self._are_dear:
             return None
-        self._load(X, x)
         results = self._values.results
-        if not self._values.run() and self._on_fault:
+        if not self._values.run(X, x) and self._on_fault:
             self._on_fault("nlp_values", map(as_column, (results[:1], results[1:])))
         return results.item(0), results[1:]
 
@@ -107,12 +105,12 @@ class TapeProblem(Problem):
         if self._hessian is None:
             raise MemoryError("The Hessian is dense and too large.")
         program, pattern = self._hessian
-        if not self._run_weighted(program, x, weight, lam) and self._on_fault:
+        if not program.run(X, x, WEIGHT, weight, MULTIPLIERS, lam) and self._on_fault:
             self._on_fault("nlp_hessian", [(program.results, *pattern)])
         return program.results
 
     def hessian_product(self, x: Vector, weight: float, lam: Vector, v: Vector) -> Vector:
-        self._load(DIRECTION, v)
+        self.memory.load(DIRECTION, v)
         return self._vector("nlp_hess_product", self._hessian_product, x, weight, lam)
 
     def parameter_gradient(self, x: Vector, lam: Vector) -> Vector:
@@ -170,13 +168,7 @@ class TapeProblem(Problem):
         self.evaluators.append((counted_as, program))
         return program
 
-    def _run_weighted(self, program: Program, x: Vector, weight: float, lam: Vector) -> bool:
-        self._load(X, x)
-        self.memory.load_number(WEIGHT, weight)
-        self._load(MULTIPLIERS, lam)
-        return program.run()
-
     def _vector(self, name: str, program: Program, x: Vector, weight: float, lam: Vector) -> Vector:
-        if not self._run_weighted(program, x, weight, lam) and self._on_fault:
+        if not program.run(X, x, WEIGHT, weight, MULTIPLIERS, lam) and self._on_fault:
             self._on_fault(name, [as_column(program.results)])
         return program.results

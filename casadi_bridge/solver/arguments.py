@@ -27,6 +27,10 @@ class Arguments:
         self._sizes = sizes = [n, self.parameters, n, n, m, m, n, m]
         spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
         self._spans = dict(zip(INPUT_NAMES, spans, strict=True))
+        self._defaults = {
+            name: np.full(size, default) if default else np.zeros(size)
+            for name, size, default in zip(INPUT_NAMES, sizes, DEFAULTS, strict=True)
+        }
         self._makers = [_maker(shape) for shape in (x, f, g, p)]
         self._ready = {
             (name, shape): position
@@ -39,9 +43,11 @@ class Arguments:
         """Return the memory of those inputs that need no conversion, and the other inputs."""
         arrays, rest = {}, {}
         for name, value in inputs.items():
-            if self._is_ready(name, value):
+            if type(value) is ca.DM:
+                rest[name] = value
+            elif self._is_ready(name, value):
                 arrays[self._ready[name, value.shape]] = value.tobytes()
-            elif type(value) is ca.DM or _is_numeric(value):
+            elif _is_numeric(value):
                 rest[name] = value
             else:  # a symbolic call, which needs every input in its graph
                 return {}, inputs
@@ -57,18 +63,16 @@ class Arguments:
 
     def plain(self, inputs: dict[str, Any]) -> dict[str, Vector] | None:
         """Return all eight inputs, or None unless each given one is a number or a full vector."""
-        arrays = {}
-        for name, size, default in zip(INPUT_NAMES, self._sizes, DEFAULTS, strict=True):
-            value = inputs.get(name, default)
-            if type(value) in (int, float):
-                arrays[name] = np.full(size, float(value)) if value else np.zeros(size)
-                continue
-            if type(value) is list and _is_numeric(value):
+        arrays = self._defaults.copy()
+        for name, value in inputs.items():
+            if type(value) in (int, float) and name in arrays:
+                value = np.full(arrays[name].size, float(value))
+            elif type(value) is list and _is_numeric(value):
                 value = np.array(value, float)
             if not self._is_ready(name, value):
                 return None
-            arrays[name] = value.ravel()
-        return arrays if inputs.keys() <= arrays.keys() else None
+            arrays[name] = value if value.ndim == 1 else value.ravel()
+        return arrays
 
     def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
         """Return what a call by names does."""

@@ -158,31 +158,6 @@ def largest_change(before: Any, after: Any, start: cython.Py_ssize_t) -> float:
     return worst
 
 
-def kept_within(limits: Any, x: Any, d: Any, along: cython.double, kept: cython.double) -> Any:
-    """Return x + along·d. An entry beyond a bound is reflected, to at most `kept` of its gap."""
-    size = length(x)
-    out, start, step = new_doubles(size), readable(x, size), readable(d, size)
-    lower, upper = readable(limits.lower, size), readable(limits.upper, size)
-    moved = writable(out, size)
-    for j in range(size):
-        moved[j] = start[j] + along * step[j]
-        if moved[j] < lower[j]:
-            moved[j] = lower[j] + min(lower[j] - moved[j], kept * (start[j] - lower[j]))
-        elif moved[j] > upper[j]:
-            moved[j] = upper[j] - min(moved[j] - upper[j], kept * (upper[j] - start[j]))
-    return out
-
-
-def weighted_squares(d: Any, x: Any, sizes: Any) -> float:
-    """Return the sum of (d / max(|x|, size))², over the entries of x."""
-    count, total = length(x), 0.0
-    step, at, size = readable(d, count), readable(x, count), readable(sizes, count)
-    for j in range(count):
-        relative = step[j] / max(fabs(at[j]), size[j])
-        total += relative * relative
-    return total
-
-
 def largest_ratio(v: Any, sizes: Any) -> float:
     """Return the largest |v| / size, over the entries of v."""
     count, worst = length(v), 0.0
@@ -190,3 +165,27 @@ def largest_ratio(v: Any, sizes: Any) -> float:
     for j in range(count):
         worst = max(worst, fabs(entries[j]) / size[j])
     return worst
+
+
+def strong_sides(limits: Any, state: Any, sides: Any, bar: cython.double) -> tuple[Any, Any]:
+    """Return the equalities and the sides with |y|·max(|c|, size) above the bar, and their y."""
+    size = length(sides)
+    held = state.c, state.y, limits.lower, limits.upper, limits.sizes
+    c, y, typical = readable(held[0], size), readable(held[1], size), readable(held[4], size)
+    lower, upper, side = readable(held[2], size), readable(held[3], size), readable(sides, size)
+    out = new_doubles(size), new_doubles(size)
+    strong, kept = writable(out[0], size), writable(out[1], size)
+    for k in range(size):
+        counts = lower[k] == upper[k] or fabs(y[k]) * max(fabs(c[k]), typical[k]) > bar
+        strong[k] = side[k] if counts else 0.0
+        kept[k] = y[k] if strong[k] else 0.0
+    return out
+
+
+def inverse_squares(sizes: Any, factor: cython.double, total: cython.Py_ssize_t) -> Any:
+    """Return factor/size², followed by zeros up to this length."""
+    n, out = length(sizes), new_doubles(total)
+    size, inverse = readable(sizes, n), writable(out, n)
+    for k in range(total):
+        inverse[k] = factor / (size[k] * size[k]) if k < n else 0.0
+    return out

@@ -13,6 +13,8 @@ from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, 
 # takes this many for each front and for each entry of the block's square.
 FRONT_COST = cython.declare(cython.double, 60)
 ENTRY_COST = cython.declare(cython.double, 2)
+# Zeros cost nothing in a sparse front. This many of its 64 rows leave room for delayed columns.
+SMALL = cython.declare(cython.int, 48)
 
 
 class AssemblyTree:
@@ -30,9 +32,11 @@ class AssemblyTree:
     relative: Any
     """Each border row's place in the parent."""
     entry_start: Any
-    """For each position, where its column's entries start in `source` and `place`."""
+    """Where each front's entries start in the next three."""
     source: Any
     place: Any
+    column: Any
+    """Each entry's number as given, and its row and its column in the front."""
 
     def __init__(self, rows: Any, columns: Any, order: Any):
         """Analyse the entries off the diagonal, from either triangle, for this order of pivots."""
@@ -142,6 +146,7 @@ def _fronts(parents: Any, heights: Any) -> tuple:
     free, moved, front = integers(work[3], 0), integers(work[4], 0), integers(work[5], 0)
     j: cython.int
     count: cython.int = size
+    root: cython.int = -1
     for j in range(size):
         above = parent[j]
         if above >= 0:
@@ -149,10 +154,18 @@ def _fronts(parents: Any, heights: Any) -> tuple:
             own: cython.double = pivots[j]
             border: cython.double = height[j]
             zeros = own * (pivots[above] + height[above] - border)
-            if zeros * (border + own / 2 + 4) <= FRONT_COST + ENTRY_COST * border * border:
+            is_small = pivots[j] + pivots[above] + height[above] <= SMALL
+            if is_small or zeros * (border + own / 2 + 4) <= FRONT_COST + ENTRY_COST * border**2:
                 pivots[above] += pivots[j]
                 head[j] = above
                 count -= 1
+            continue
+        if root >= 0 and pivots[root] + pivots[j] <= SMALL:  # small trees share a front too
+            parent[root] = head[root] = j
+            subtree[j] += subtree[root]
+            pivots[j] += pivots[root]
+            count -= 1
+        root = j
     # From the roots down, each subtree takes the end of its parent's free range.
     end = size
     for j in range(size - 1, -1, -1):
@@ -189,11 +202,12 @@ def _place_rows(tree: Any, rows: Any, columns: Any, positions: Any) -> cython.vo
     """Walk each row up the tree. Rows come in order, so every border comes out sorted."""
     size, count = length(positions), length(tree.parent)
     starts, entries = _group(rows, columns, positions, True)
-    tree.entry_start, tree.source = _group(rows, columns, positions, False)
-    tree.place = _filled(length(entries), 0)
+    by_column, tree.source = _group(rows, columns, positions, False)
+    tree.entry_start = by_column[tree.first]
+    tree.place, tree.column = _filled(length(entries), 0), _filled(length(entries), 0)
     tree.border = _filled(tree.border_start[count], 0)
     tree.relative = tree.border.copy()
-    work = [tree.entry_start.copy(), tree.border_start.copy(), _filled(size, 0)]
+    work = [by_column, tree.border_start.copy(), _filled(size, 0)]
     work += [_filled(count, -1), _filled(count, 0)]
     row, column, position = integers(rows, 0), integers(columns, 0), integers(positions, 0)
     start, entry, order = integers(starts, 0), integers(entries, 0), integers(tree.order, 0)
@@ -203,6 +217,7 @@ def _place_rows(tree: Any, rows: Any, columns: Any, positions: Any) -> cython.vo
     place, next_entry = integers(tree.place, 0), integers(work[0], 0)
     next_row, owner = integers(work[1], 0), integers(work[2], 0)
     visit, place_in = integers(work[3], 0), integers(work[4], 0)
+    own_column = integers(tree.column, 0)
     i: cython.int
     front: cython.int
     for front in range(count):
@@ -226,4 +241,5 @@ def _place_rows(tree: Any, rows: Any, columns: Any, positions: Any) -> cython.vo
                     break
                 front, below = parent[front], front
             source[next_entry[j]], place[next_entry[j]] = entry[e], place_in[owner[j]]
+            own_column[next_entry[j]] = j - first[owner[j]]
             next_entry[j] += 1

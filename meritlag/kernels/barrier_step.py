@@ -4,6 +4,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import fabs
+from cython.cimports.libc.string import memcpy
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
     checked_indices,
@@ -17,10 +18,51 @@ from cython.cimports.meritlag.kernels.buffers import (
 )
 
 
+@cython.final
+@cython.cclass
+class Step:
+    """A Newton direction, with what a line search needs to know about it."""
+
+    dw = cython.declare(object, visibility="readonly")  # type: Any
+    dlam = cython.declare(object, visibility="readonly")  # type: Any
+    dz = cython.declare(object, visibility="readonly")  # type: Any
+    """Scaled so that z has made its own longest step when w has."""
+    longest = cython.declare(cython.double, visibility="readonly")  # type: float
+    """The step length that keeps a fraction of each gap."""
+    dual_length = cython.declare(cython.double, visibility="readonly")  # type: float
+    row_change = cython.declare(object, visibility="public")  # type: Any
+    """A dw."""
+    slope = cython.declare(cython.double, visibility="public")  # type: float
+    """Of φ."""
+    norm = cython.declare(cython.double, visibility="readonly")  # type: float
+    relative_norm = cython.declare(cython.double, visibility="readonly")  # type: float
+    """Of dw / (1 + |w|)."""
+    shift = cython.declare(cython.double, visibility="readonly")  # type: float
+    """δ."""
+    gradient = cython.declare(object, visibility="readonly")  # type: Any
+    """Of φ + λ'r, by w."""
+    stiffness = cython.declare(object, visibility="readonly")  # type: Any
+    """Σ + δ."""
+
+
+@cython.final
 @cython.cclass
 class Condensed:
-    """Binds an interior's sides. κ is a number or a vector throughout."""
+    """Binds an interior's sides, and with `diagonal` a state, κ and δ for the calls that follow.
 
+    κ is a number or a vector.
+    """
+
+    stiffness = cython.declare(object, visibility="readonly")  # type: Any
+    reach = cython.declare(cython.double, visibility="readonly")  # type: float
+    """After `qualities`, the `relative_norm` of the step for μ = 0."""
+
+    _state: Any
+    _w: Any
+    _z: Any
+    _gap: Any
+    _kappa: Any
+    _shift: cython.double
     _arrays: tuple
     _index: cython.p_int
     _sign: cython.p_double
@@ -46,14 +88,14 @@ class Condensed:
     def __init__(self, interior: Any):
         """The work is in `__cinit__`, which runs exactly once."""
 
-    def diagonal(
-        self, state: Any, kappa: Any, shift: cython.double, large: cython.double
-    ) -> tuple[Any, Any]:
-        """Return the KKT matrix's diagonal, and the stiffness Σ + δ/max(1, |w|/large)²."""
+    def diagonal(self, state: Any, kappa: Any, shift: cython.double, large: cython.double) -> Any:
+        """Return the KKT matrix's diagonal, and set the stiffness Σ + δ/max(1, |w|/large)²."""
         n, size, count = self._n, self._size, self._count
-        out, stiff = new_doubles(size), new_doubles(size)
-        diagonal, stiffness, w = writable(out, size), writable(stiff, size), readable(state.w, size)
-        z, gap = readable(state.z, count), readable(state.gap, count)
+        self._state, self._w, self._z, self._gap = state, state.w, state.z, state.gap
+        out, self.stiffness = new_doubles(size), new_doubles(size)
+        self._kappa, self._shift = kappa, shift
+        diagonal, stiffness = writable(out, size), writable(self.stiffness, size)
+        w, z, gap = readable(self._w, size), readable(self._z, count), readable(self._gap, count)
         each: cython.Py_ssize_t = not isinstance(kappa, float)
         common: cython.double = 0.0 if each else kappa
         yields = readable(kappa, size - n) if each else cython.address(common)
@@ -66,31 +108,43 @@ class Condensed:
             diagonal[j] = stiffness[j]
         for j in range(n, size):
             diagonal[j] = -yields[each * (j - n)] - self._moves[j] / stiffness[j]
-        return out, stiff
+        return out
 
-    def right_side(self, state: Any, mu: cython.double, rows: Any, stiff: Any) -> tuple[Any, Any]:
-        """Return the condensed right side, and the gradient of φ + λ'r by w."""
-        n, size, count = self._n, self._size, self._count
-        out, slope, rows = new_doubles(size), new_doubles(size), as_doubles(rows)
-        rhs, gradient = writable(out, size), writable(slope, size)
-        pull, gap = readable(state.pull, size), readable(state.gap, count)
-        damping = readable(state.interior.damping, count)
-        r, stiffness = readable(rows, size - n), readable(stiff, size)
-        for j in range(size):
-            gradient[j] = pull[j]
-        for k in range(count if mu else 0):
+    @cython.cfunc
+    def _gradient(self, mu: cython.double) -> Any:
+        """Return that of φ + λ'r, by w."""
+        size, count, pulled = self._size, self._count, self._state.pull
+        if not (mu and count):
+            return pulled
+        out, dampings = new_doubles(size), self._state.interior.damping
+        gradient, damping, gap = (
+            writable(out, size),
+            readable(dampings, count),
+            readable(self._gap, count),
+        )
+        memcpy(gradient, readable(pulled, size), size * cython.sizeof(cython.double))
+        for k in range(count):
             gradient[self._index[k]] -= self._sign[k] * (mu / gap[k] - mu * damping[k])
+        return out
+
+    def right_side(self, mu: cython.double, rows: Any) -> Any:
+        n, size = self._n, self._size
+        out, slope, rows = new_doubles(size), self._gradient(mu), as_doubles(rows)
+        rhs, gradient = writable(out, size), readable(slope, size)
+        r, stiffness = readable(rows, size - n), readable(self.stiffness, size)
         for j in range(n):
             rhs[j] = -gradient[j]
         for j in range(n, size):
             rhs[j] = -r[j - n] - self._moves[j] * gradient[j] / stiffness[j]
-        return out, slope
+        return out
 
-    def primal_step(self, solution: Any, slope: Any, stiff: Any) -> Any:
-        """Return dw, given (dx, dλ), the gradient and the stiffness."""
+    @cython.ccall
+    def primal_step(self, solution: Any, slope: Any) -> Any:
+        """Return dw, given (dx, dλ) and the gradient."""
         n, size = self._n, self._size
         out, found = new_doubles(size), readable(solution, size)
-        dw, gradient, stiffness = writable(out, size), readable(slope, size), readable(stiff, size)
+        dw, gradient = writable(out, size), readable(slope, size)
+        stiffness = readable(self.stiffness, size)
         for j in range(n):
             dw[j] = found[j]
         for j in range(n, size):
@@ -98,27 +152,23 @@ class Condensed:
         return out
 
     def step(
-        self,
-        state: Any,
-        solution: Any,
-        slope: Any,
-        stiff: Any,
-        mu: cython.double,
-        rows: Any,
-        kappa: Any,
-        fraction: cython.double,
-    ) -> tuple[Any, ...]:
-        """Return the first fields of a `Step`, which keeps this fraction of each gap and z."""
+        self, solution: Any, mu: cython.double, rows: Any, least_fraction: cython.double
+    ) -> Step:
+        """Return the step that takes at most max(least_fraction, 1 − μ) off each gap and z."""
         n, size, count, m = self._n, self._size, self._count, self._size - self._n
-        primal, rows = self.primal_step(solution, slope, stiff), as_doubles(rows)
-        dual, bounds, change = new_doubles(m), new_doubles(count), new_doubles(m)
-        dw, dlam, dz = readable(primal, size), writable(dual, m), writable(bounds, count)
-        row_change, found, r = writable(change, m), readable(solution, size), readable(rows, m)
-        w, lam, gradient = readable(state.w, size), readable(state.lam, m), readable(slope, size)
-        z, gap = readable(state.z, count), readable(state.gap, count)
+        step: Step = Step.__new__(Step)
+        step.gradient, step.stiffness, step.shift = self._gradient(mu), self.stiffness, self._shift
+        step.dw, step.dz = self.primal_step(solution, step.gradient), new_doubles(count)
+        step.dlam, step.row_change = new_doubles(m), new_doubles(m)
+        rows, multipliers, kappa = as_doubles(rows), self._state.lam, self._kappa
+        dw, dlam, dz = readable(step.dw, size), writable(step.dlam, m), writable(step.dz, count)
+        row_change, gradient = writable(step.row_change, m), readable(step.gradient, size)
+        found, r, lam = readable(solution, size), readable(rows, m), readable(multipliers, m)
+        w, z, gap = readable(self._w, size), readable(self._z, count), readable(self._gap, count)
         each: cython.Py_ssize_t = not isinstance(kappa, float)
         common: cython.double = 0.0 if each else kappa
         yields = readable(kappa, m) if each else cython.address(common)
+        fraction: cython.double = max(least_fraction, 1 - mu)
         narrowing, fall, phi_slope, norm, relative = fraction, fraction, 0.0, 0.0, 0.0
         for k in range(count):
             widening = dw[self._index[k]] * self._sign[k] / gap[k]
@@ -133,13 +183,14 @@ class Condensed:
             dlam[i] = found[n + i]
             row_change[i] = yields[each * i] * dlam[i] - r[i]
             phi_slope -= lam[i] * row_change[i]
-        longest, dual_length = fraction / narrowing, fraction / fall
-        return primal, dual, bounds, longest, dual_length, change, phi_slope, norm, relative
+        step.longest, step.dual_length = fraction / narrowing, fraction / fall
+        step.slope, step.norm, step.relative_norm = phi_slope, norm, relative
+        return step
 
-    def moved(
-        self, state: Any, step: Any, along: cython.double, z_along: cython.double
-    ) -> tuple[Any, Any, Any, Any]:
+    def moved(self, state: Any, step: Step, along: cython.double, z_along: cython.double) -> tuple:
         """Return w, λ and z along the step, and the nearest x within its bounds."""
+        if step is None:
+            raise TypeError("Expected a step.")
         n, size, count, m = self._n, self._size, self._count, self._size - self._n
         out = new_doubles(size), new_doubles(m), new_doubles(count), new_doubles(n)
         w = writable(out[0], size)
@@ -153,11 +204,11 @@ class Condensed:
         return out
 
     def qualities(
-        self, state: Any, affine: Any, centred: Any, shares: Any, least_fraction: cython.double
+        self, affine: Any, centred: Any, shares: Any, least_fraction: cython.double
     ) -> Any:
         """Return the linearised `squares` after the longest step for μ = share·mean(gap·z).
 
-        `affine` and `centred` are dw for the shares 0 and 1.
+        `affine` and `centred` are (dx, dλ) for the shares 0 and 1.
         """
         size, count, tries = self._size, self._count, length(shares)
         if tries > 12:
@@ -166,9 +217,12 @@ class Condensed:
         quality, share = writable(out, tries), readable(shares, tries)
         first = writable(work, 4 * count)
         more, products, central = first + count, first + 2 * count, first + 3 * count
-        dw0, dw1 = readable(affine, size), readable(centred, size)
-        z, gap = readable(state.z, count), readable(state.gap, count)
+        state = self._state
         mean: cython.double = state.mean_product
+        affine = self.primal_step(affine, self._gradient(0.0))
+        centred = self.primal_step(centred, self._gradient(mean))
+        dw0, dw1, w = readable(affine, size), readable(centred, size), readable(self._w, size)
+        z, gap, reach = readable(self._z, count), readable(self._gap, count), 0.0
         primal: cython.double = state.linear_squares[0]
         dual: cython.double = state.linear_squares[1]
         # One lane for each share, so that the loops vectorise without reordering a sum.
@@ -178,6 +232,9 @@ class Condensed:
         squares = cython.declare(cython.double[12])
         t: cython.Py_ssize_t
         held = release_gil(count * tries)
+        for j in range(size):
+            reach = max(reach, fabs(dw0[j]) / (1 + fabs(w[j])))
+        self.reach = reach
         for t in range(12):
             sigma[t], squares[t] = share[t] if t < tries else 0.0, 0.0
             a[t] = b[t] = max(least_fraction, 1 - sigma[t] * mean)

@@ -9,13 +9,21 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports import numpy as cnp
+from cython.cimports.cpython.list import PyList_GET_ITEM
+from cython.cimports.cpython.object import PyObject
 from cython.cimports.meritlag.kernels import gil
+from cython.cimports.meritlag.kernels.buffers import PLACES, SHELVES
 
 cnp.import_array()
 
 # Operations from which a loop lets other threads run. Winning the GIL back takes microseconds.
 LONG_LOOP = cython.declare(cython.double, 10_000)
-LARGEST_INDEX = 2**31 - 2
+LARGEST_INDEX = cython.declare(cython.Py_ssize_t, 2**31 - 2)
+
+# To make and free a vector of up to this size takes as long as to fill it, so these are reused.
+SHORT = cython.declare(cython.Py_ssize_t, 1024)
+_spares = cython.declare(list, [None] * (SHELVES * PLACES))
+_latest = cython.declare(cython.Py_ssize_t[SHELVES])
 
 
 @cython.cfunc
@@ -38,6 +46,11 @@ def _start(array: Any, kind: cython.int, size: cython.Py_ssize_t) -> cython.p_vo
     return cnp.PyArray_DATA(cython.cast(cnp.ndarray, array))
 
 
+def is_doubles(values: Any) -> cython.bint:
+    """Say whether this is a contiguous array of doubles, and of no subclass."""
+    return cnp.PyArray_CheckExact(values) and _is_plain(values, cnp.NPY_DOUBLE)
+
+
 def as_doubles(values: Any) -> Any:
     """Return a contiguous array of doubles, which is `values` itself if that is one."""
     if _is_plain(values, cnp.NPY_DOUBLE):
@@ -46,26 +59,67 @@ def as_doubles(values: Any) -> Any:
 
 
 def new_doubles(size: cython.Py_ssize_t) -> Any:
-    """Return a vector whose entries are not yet set."""
+    """Return a vector whose entries are not yet set. A short one may be one that nobody holds."""
     shape: cnp.npy_intp = size
-    return cnp.PyArray_EMPTY(1, cython.address(shape), cnp.NPY_DOUBLE, 0)
+    if not 0 <= size <= SHORT:
+        return cnp.PyArray_EMPTY(1, cython.address(shape), cnp.NPY_DOUBLE, 0)
+    shelf, place = size % SHELVES, _latest[size % SHELVES]
+    for _ in range(PLACES):
+        place = (place + 1) % PLACES
+        if _is_idle(PyList_GET_ITEM(_spares, shelf * PLACES + place), size):
+            break
+    else:
+        place = (place + 1) % PLACES
+        _spares[shelf * PLACES + place] = cnp.PyArray_EMPTY(
+            1, cython.address(shape), cnp.NPY_DOUBLE, 0
+        )
+    _latest[shelf] = place
+    return _spares[shelf * PLACES + place]
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _is_idle(spare: cython.pointer[PyObject], size: cython.Py_ssize_t) -> cython.bint:
+    """Say whether only `_spares` holds it, and its last user left it a vector of this size."""
+    return (
+        gil.Py_REFCNT(spare) == 1
+        and _is_plain(cython.cast(object, spare), cnp.NPY_DOUBLE)
+        and cnp.PyArray_NDIM(cython.cast(cnp.ndarray, spare)) == 1
+        and cnp.PyArray_DIM(cython.cast(cnp.ndarray, spare), 0) == size
+        and cnp.PyArray_ISWRITEABLE(cython.cast(cnp.ndarray, spare))
+    )
+
+
+def new_integers(size: cython.Py_ssize_t) -> Any:
+    """Return a vector of C ints that are 0."""
+    shape: cnp.npy_intp = size
+    return cnp.PyArray_ZEROS(1, cython.address(shape), cnp.NPY_INT, 0)
 
 
 def checked_indices(indices: Any, limit: cython.Py_ssize_t) -> Any:
     """Return a read-only copy as C ints, each of which lies in range(limit)."""
-    given = np.asarray(indices)
-    if limit > LARGEST_INDEX or given.size > LARGEST_INDEX:
+    given = indices if cnp.PyArray_CheckExact(indices) else np.asarray(indices)
+    size = length(given)
+    if limit > LARGEST_INDEX or size > LARGEST_INDEX:
         raise ValueError(f"A matrix may have at most {LARGEST_INDEX} rows and entries.")
-    if given.ndim != 1 or (given.size and given.dtype.kind not in "iu"):
+    array = cython.cast(cnp.ndarray, given)
+    if cnp.PyArray_NDIM(array) != 1 or (size and not cnp.PyArray_ISINTEGER(array)):
         raise TypeError("Indices must be a vector of integers.")
-    wide = np.ascontiguousarray(given, dtype=np.intp)
-    copy = np.empty(given.size, dtype=np.intc)
-    source = cython.cast(cython.pointer(cnp.npy_intp), _start(wide, cnp.NPY_INTP, 0))
+    is_narrow = _is_plain(given, cnp.NPY_INT)
+    if not (is_narrow or _is_plain(given, cnp.NPY_INTP)):
+        given = np.array(given, dtype=np.intp)
+    source, copy = cnp.PyArray_DATA(cython.cast(cnp.ndarray, given)), new_integers(size)
+    narrow, wide = (
+        cython.cast(cython.p_int, source),
+        cython.cast(cython.pointer(cnp.npy_intp), source),
+    )
     target = integers(copy, 0)
-    for k in range(length(copy)):
-        if not 0 <= source[k] < limit:
-            raise IndexError(f"Index {source[k]} is outside 0 to {limit - 1}.")
-        target[k] = cython.cast(cython.int, source[k])
+    for k in range(size):
+        index: cython.Py_ssize_t = narrow[k] if is_narrow else wide[k]
+        if not 0 <= index < limit:
+            raise IndexError(f"Index {index} is outside 0 to {limit - 1}.")
+        target[k] = cython.cast(cython.int, index)
     cnp.PyArray_CLEARFLAGS(cython.cast(cnp.ndarray, copy), cnp.NPY_ARRAY_WRITEABLE)
     return copy
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, log, sqrt
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
@@ -11,6 +10,7 @@ from cython.cimports.meritlag.kernels.buffers import (
     integers,
     length,
     new_doubles,
+    new_integers,
     readable,
     writable,
 )
@@ -32,7 +32,7 @@ def find_sides(lower: Any, upper: Any) -> tuple[Any, Any, Any, Any, Any]:
         ranged[i] = low[i] < high[i]
         if ranged[i]:
             count += (low[i] > -INFINITY) + (high[i] < INFINITY)
-    indices = np.empty(count, np.intc)
+    indices = new_integers(count)
     signs, limits, lonely = new_doubles(count), new_doubles(count), new_doubles(count)
     index, sign = integers(indices, count), writable(signs, count)
     limit, alone = writable(limits, count), writable(lonely, count)
@@ -61,6 +61,42 @@ def inside(v: Any, lower: Any, upper: Any, push: cython.double, fraction: cython
         if high[k] < INFINITY:
             value = min(value, high[k] - min(push * max(1.0, fabs(high[k])), share))
         moved[k] = value
+    return out
+
+
+def moved_out(limits: Any, signs: Any, room: cython.double) -> Any:
+    """Return each side's limit, room·max(1, |limit|) further out."""
+    count = length(limits)
+    out, limit, sign = new_doubles(count), readable(limits, count), readable(signs, count)
+    moved = writable(out, count)
+    for k in range(count):
+        moved[k] = limit[k] - room * sign[k] * max(1.0, fabs(limit[k]))
+    return out
+
+
+def least_contrast(state: Any) -> float:
+    """Return the least factor between the gap and the z of a side."""
+    gaps, forces, least = state.gap, state.z, INFINITY
+    gap, z = readable(gaps, 0), readable(forces, length(gaps))
+    for k in range(length(gaps)):
+        least = min(least, max(z[k], gap[k]) / min(z[k], gap[k]))
+    return least
+
+
+def leaning_sides(interior: Any, ratios: Any) -> Any:
+    """Hold each entry of w at that limit whose ratio is the larger, if it is above 1."""
+    sides: Sides = interior.sides
+    if sides is None:
+        raise TypeError("The interior has no sides.")
+    out, signs, moving = new_doubles(sides._size), interior.sign, interior.moves
+    ratio, sign = readable(ratios, sides._count), readable(signs, sides._count)
+    side, moves = writable(out, sides._size), readable(moving, sides._size)
+    for j in range(sides._size):
+        side[j] = 0.0
+    for k in range(sides._count):
+        side[sides._index[k]] -= sign[k] * ratio[k] if ratio[k] > 1 else 0.0
+    for j in range(sides._size):
+        side[j] = 1 - moves[j] + (1.0 if side[j] > 0 else -1.0 if side[j] < 0 else 0.0)
     return out
 
 
@@ -210,6 +246,17 @@ class Residuals:
         self.dual_scale = max(1.0, sqrt(forces / max(1, size - n + count)) / unit)
         self.linear_squares = row_squares, squares / max(size, 1)
         self.squares += row_squares + squares / max(size, 1)
+
+    def multipliers(self) -> Any:
+        """Return those of the variables' bounds, then those of the rows."""
+        size, m = length(self.dual), length(self.r)
+        out, dual, pull = new_doubles(size), readable(self.dual, size), readable(self.pull, size)
+        y, lam = writable(out, m), readable(self.lam, m)
+        for j in range(size - m):
+            y[j] = dual[j] - pull[j]
+        for i in range(m):
+            y[size - m + i] = lam[i]
+        return out
 
     @cython.ccall
     def dual_error(self, mu: cython.double) -> cython.double:

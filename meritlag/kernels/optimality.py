@@ -3,11 +3,12 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
+from cython.cimports.libc.string import memset
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
     integers,
+    new_doubles,
     readable,
     release_gil,
     resume_gil,
@@ -67,7 +68,7 @@ class Terms:
         count: cython.Py_ssize_t = pattern.count
         self._n, self._m, self._count = n, m, count
         self._rounding, self._largest = rounding
-        y, work = as_doubles(y), np.zeros(7 * n + 4 * m)
+        y, work = as_doubles(y), new_doubles(7 * n + 4 * m)
         limits = model.lower, model.upper, model.scale
         self._held = pattern.rows, pattern.columns, point.jacobian, point.gradient
         self._held += (y, size, limits, work)
@@ -76,6 +77,7 @@ class Terms:
         self._y, self._size = readable(y, n + m), readable(size, n + m)
         self._lower, self._upper = readable(limits[0], n + m), readable(limits[1], n + m)
         self._scale, self._value = readable(limits[2], n + m), writable(work, 7 * n + 4 * m)
+        memset(self._value, 0, (7 * n + 4 * m) * cython.sizeof(cython.double))
         self._terms, self._reach = self._value + (n + m), self._value + 2 * (n + m)
         self._share, self._dual = self._value + 3 * (n + m), self._value + 4 * (n + m)
         self._forces, self._drift = self._dual + n, self._dual + 2 * n

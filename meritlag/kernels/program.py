@@ -74,12 +74,14 @@ class Memory:
                 self.changes[later] += 1
         return 0
 
+    @cython.ccall
     def load(self, block: cython.int, values: Any) -> None:
+        if isinstance(values, float):
+            number: cython.double = values
+            self._store(block, cython.address(number), 1)
+            return
         values = as_doubles(values)
         self._store(block, readable(values, 0), length(values))
-
-    def load_number(self, block: cython.int, value: cython.double) -> None:
-        self._store(block, cython.address(value), 1)
 
 
 @cython.final
@@ -153,9 +155,13 @@ class Program:
             self._places, self._blocks = places, blocks.copy()
         self._memory = memory
 
-    def run(self) -> bool:
-        """Fill `results`, and say whether all are finite."""
+    def run(self, *inputs: Any) -> bool:
+        """Load each pair of a block and its values, fill `results`, and say if all are finite."""
+        if self._memory is None:
+            raise ValueError("The program is not ready.")
         start: cython.double = perf_counter()
+        for k in range(len(inputs) // 2):
+            self._memory.load(inputs[2 * k], inputs[2 * k + 1])
         count = length(self._outputs)
         for stage in self._stages:
             cython.cast(_Stage, stage).refresh(self._memory)

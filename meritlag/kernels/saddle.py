@@ -1,4 +1,4 @@
-"""The entries of [H J'; J 0] + diagonal: its products, its equilibration and its residuals."""
+"""[H J'; J 0] + diagonal: its products, its equilibration, and refined solves with it."""
 
 from typing import Any
 
@@ -15,8 +15,12 @@ from cython.cimports.meritlag.kernels.buffers import (
     resume_gil,
     writable,
 )
+from cython.cimports.meritlag.kernels.factors import Factors
 
+from meritlag.kernels.ldl import Ldl
 from meritlag.kernels.sparse import Pattern
+
+MOST_REFINEMENTS = cython.declare(cython.int, 6)
 
 # H or J. Its rows are those of the whole matrix from `first` on.
 _Block = cython.struct(
@@ -52,7 +56,14 @@ class SaddleMatrix:
     diagonal = cython.declare(object, visibility="readonly")  # type: Any
     scale = cython.declare(object, visibility="readonly")  # type: Any
     residual = cython.declare(object, visibility="readonly")  # type: Any
+    ldl = cython.declare(object, visibility="readonly")  # type: Any
+    clearance = cython.declare(cython.double, visibility="readonly")  # type: float
+    """The least scaled pivot, over the growth and the squared weight of the rows."""
+    error = cython.declare(cython.double, visibility="readonly")  # type: float
+    """The backward error of the latest solve."""
 
+    _factors: Factors
+    _floor: cython.double
     _held: Any
     _n: cython.Py_ssize_t
     _size: cython.Py_ssize_t
@@ -66,8 +77,11 @@ class SaddleMatrix:
     _residual: cython.p_double
     _terms: cython.p_double
 
-    def __cinit__(self, hessian: Any, jacobian: Any) -> None:
-        """Take the two patterns, whose indices are checked already and are not copied."""
+    def __cinit__(self, hessian: Any, jacobian: Any, order_of: Any, floor: cython.double) -> None:
+        """Take the two patterns, whose indices are checked already and are not copied.
+
+        `order_of(rows, columns, size)` orders the pivots. For `floor` see `backward_error`.
+        """
         if not (isinstance(hessian, Pattern) and isinstance(jacobian, Pattern)):
             raise TypeError("Expected two patterns.")
         (m, n), square = jacobian.shape, hessian.shape
@@ -76,7 +90,7 @@ class SaddleMatrix:
         self._indices = hessian.rows, hessian.columns, jacobian.rows, jacobian.columns
         size = n + m
         self._n, self._size, self._count = n, size, hessian.count + jacobian.count
-        self._held, self.values = np.zeros((2, size)), np.zeros(self._count)
+        self._held, self.values = np.zeros(2 * size + 2), np.zeros(self._count)
         self.diagonal, self.scale, self.residual = np.zeros(size), np.ones(size), np.zeros(size)
         self._value, self._own = writable(self.values, 0), writable(self._held, 0)
         self._diagonal, self._scale = writable(self.diagonal, 0), writable(self.scale, 0)
@@ -86,15 +100,13 @@ class SaddleMatrix:
         j.count, j.first, j.value = jacobian.count, n, self._value + h.count
         h.row, h.column = integers(self._indices[0], h.count), integers(self._indices[1], h.count)
         j.row, j.column = integers(self._indices[2], j.count), integers(self._indices[3], j.count)
+        rows = np.concatenate((hessian.rows, jacobian.rows.astype(np.intp) + n))
+        columns = np.concatenate((hessian.columns, jacobian.columns))
+        self.ldl, self._floor = Ldl(rows, columns, order_of(rows, columns, size)), floor
+        self._factors = self.ldl.factors
 
-    def __init__(self, hessian: Any, jacobian: Any):
+    def __init__(self, hessian: Any, jacobian: Any, order_of: Any, floor: float):
         """The work is in `__cinit__`, which runs exactly once."""
-
-    def positions(self) -> tuple[Any, Any]:
-        """Return the row and the column of each of `values`."""
-        rows, columns, lower_rows, lower_columns = self._indices
-        below = lower_rows.astype(np.intp) + self._n
-        return np.concatenate((rows, below)), np.concatenate((columns, lower_columns))
 
     def load(self, hessian: Any, jacobian: Any) -> None:
         hessian, jacobian = as_doubles(hessian), as_doubles(jacobian)
@@ -146,6 +158,62 @@ class SaddleMatrix:
         resume_gil(state)
         return finite != 0
 
+    def factor(self, pivoting: Any) -> int:
+        """Return the number of negative pivots, given the most growth, spare and row weight."""
+        most_growth, spare, row_weight = pivoting
+        weight: cython.double = row_weight
+        scale = self.scale if weight == 1 else self.weighted_scale(weight)
+        self.ldl.factor(self.values, self.diagonal, scale, most_growth, spare)
+        noise = max(self._factors.growth, 1.0) * weight * weight
+        self.clearance = self._factors.least_pivot / noise
+        return self._factors.negatives
+
+    def solve(self, rhs: Any, accuracy: cython.double) -> Any:
+        """Refine until `error` is this small or no longer halves, and return the best solution."""
+        rhs, solution = as_doubles(rhs), new_doubles(self._size)
+        b, x = readable(rhs, self._size), writable(solution, self._size)
+        self._factors.claim(True)
+        state = release_gil(self._count + 2.0 * self._factors.entries)
+        self._factors.substitute(b, x)
+        self.error = self._backward_error(x, b)
+        resume_gil(state)
+        self._factors.busy = False
+        return self._refined(solution, b, accuracy) if self.error > accuracy else solution
+
+    def solve_both(self, first: Any, second: Any) -> tuple:
+        """Return two solutions without refinement, and set `error` for the first."""
+        first, second, size = as_doubles(first), as_doubles(second), self._size
+        b, c, solutions = (
+            readable(first, size),
+            readable(second, size),
+            (new_doubles(size), new_doubles(size)),
+        )
+        x, other = writable(solutions[0], size), writable(solutions[1], size)
+        self._factors.claim(True)
+        state = release_gil(self._count + 2.0 * self._factors.entries)
+        memcpy(x, b, size * cython.sizeof(cython.double))
+        memcpy(other, c, size * cython.sizeof(cython.double))
+        self._factors.substitute_both(x, other, self._terms)
+        self.error = self._backward_error(x, b)
+        resume_gil(state)
+        self._factors.busy = False
+        return solutions
+
+    @cython.cfunc
+    def _refined(self, best: Any, b: cython.p_double, accuracy: cython.double) -> Any:
+        solution, error, before = best, self.error, INFINITY
+        for _ in range(MOST_REFINEMENTS):
+            if not accuracy < error < 0.5 * before:
+                break
+            solution = solution + self.ldl.solve(self.residual)
+            x = readable(solution, self._size)
+            state = release_gil(self._count)
+            before, error = error, self._backward_error(x, b)
+            resume_gil(state)
+            if error < self.error:
+                best, self.error = solution, error
+        return best
+
     def weighted_scale(self, weight: cython.double) -> Any:
         """Return `scale`, with each row of J up to `weight` times larger if its diagonal allows."""
         weighted = new_doubles(self._size)
@@ -189,16 +257,20 @@ class SaddleMatrix:
         for j in range(self._n):
             scale[j] = _unit(scale[j])
 
-    def backward_error(self, solution: Any, rhs: Any, floor: cython.double) -> float:
+    def backward_error(self, solution: Any, rhs: Any) -> float:
         """Set `residual`, and return its largest ratio to the terms that cancel in the same row.
 
         A row whose terms should all vanish holds only noise from the others. So each row is also
         granted `floor` times the largest scaled sum of terms off the diagonal.
         """
         solution, rhs = as_doubles(solution), as_doubles(rhs)
-        x, b = readable(solution, self._size), readable(rhs, self._size)
-        scale, residual, terms = self._scale, self._residual, self._terms
-        state = release_gil(self._count)
+        return self._backward_error(readable(solution, self._size), readable(rhs, self._size))
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _backward_error(self, x: cython.p_double, b: cython.p_double) -> cython.double:
+        scale, residual, terms, floor = self._scale, self._residual, self._terms, self._floor
         for i in range(self._size):
             residual[i], terms[i] = b[i] - self._diagonal[i] * x[i], 0.0
         for part in range(2):
@@ -220,5 +292,4 @@ class SaddleMatrix:
                 if not error < INFINITY:
                     error = INFINITY
                     break
-        resume_gil(state)
         return error if top < INFINITY else INFINITY

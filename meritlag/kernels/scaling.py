@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import isfinite
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
@@ -19,7 +20,29 @@ from cython.cimports.meritlag.kernels.buffers import (
 
 from meritlag.kernels.sparse import Pattern
 
+NO_SLOPES = np.zeros(0)
 
+
+@cython.final
+@cython.cclass
+class Point:
+    """The model's values and first derivatives at x."""
+
+    x = cython.declare(object, visibility="readonly")  # type: Any
+    f = cython.declare(object, visibility="readonly")  # type: float
+    g = cython.declare(object, visibility="readonly")  # type: Any
+    gradient = cython.declare(object, visibility="readonly")  # type: Any
+    jacobian = cython.declare(object, visibility="readonly")  # type: Any
+
+    def __init__(self, x: Any, f: Any, g: Any, gradient: Any, jacobian: Any):
+        self.x, self.f, self.g, self.gradient, self.jacobian = x, f, g, gradient, jacobian
+
+    def replaced(self, **fields: Any) -> Any:
+        kept = {name: getattr(self, name) for name in ("x", "f", "g", "gradient", "jacobian")}
+        return Point(**kept | fields)
+
+
+@cython.final
 @cython.cclass
 class Selection:
     """Some of the `whole` entries of a vector."""
@@ -37,6 +60,7 @@ class Selection:
     def __init__(self, kept: Any, whole: int):
         """The work is in `__cinit__`, which runs exactly once."""
 
+    @cython.ccall
     def spread(self, values: Any, factors: Any, base: Any) -> Any:
         """Return `base`, or zeros for None, with values * factors in the kept places."""
         values, out = as_doubles(values), new_doubles(self._whole)
@@ -50,6 +74,7 @@ class Selection:
             target[self._indices[k]] = source[k] * by[k]
         return out
 
+    @cython.ccall
     def scaled(self, values: Any, factors: Any, common: cython.double) -> Any:
         """Return the kept values * factors * common, or None if one is too large to square."""
         values, out = self._checked(values), new_doubles(self._count)
@@ -60,9 +85,8 @@ class Selection:
             squares += target[k] * target[k]
         return out if isfinite(squares) else None
 
-    def scaled_entries(
-        self, values: Any, pattern: Any, by_row: Any, by_column: Any
-    ) -> tuple[Any, bool]:
+    @cython.ccall
+    def scaled_entries(self, values: Any, pattern: Any, by_row: Any, by_column: Any) -> tuple:
         """Return the kept entries of a matrix, scaled on both sides, and whether all is finite."""
         if type(pattern) is not Pattern:
             raise TypeError("Expected a Pattern.")
@@ -84,3 +108,104 @@ class Selection:
         if length(values) != self._whole:
             raise ValueError(f"Expected {self._whole} entries, but got {length(values)}.")
         return values
+
+
+@cython.cclass
+class ScaledProblem:
+    """Calls the `problem` at points of the reduced, scaled one, and brings its answers there.
+
+    A subclass sets the fields, and hears in `_failed` of each point where the model is undefined.
+    """
+
+    problem = cython.declare(object, visibility="public")  # type: Any
+    reduction = cython.declare(object, visibility="public")  # type: Any
+    objective_scale = cython.declare(cython.double, visibility="public")  # type: float
+    row_scale = cython.declare(object, visibility="public")  # type: Any
+    _unscale = cython.declare(object, visibility="public")  # type: Any
+    _user_x = cython.declare(object, visibility="public")  # type: Any
+    """Has the values of the fixed variables."""
+    _lacks_values: cython.bint
+
+    def _failed(self, user_x: Any, error: Any) -> None:
+        raise NotImplementedError
+
+    @cython.cfunc
+    def _selection(self, name: Any) -> Selection:
+        selection: Selection = getattr(self.reduction, name)
+        if selection is None:
+            raise TypeError(f"The reduction has no {name}.")
+        return selection
+
+    @cython.cfunc
+    def _spread(self, x: Any) -> Any:
+        return self._selection("variable_selection").spread(x, self._unscale, self._user_x)
+
+    def user_x(self, x: Any) -> Any:
+        return self._spread(x)
+
+    def evaluate(self, x: Any) -> Point | None:
+        """Return None where the model or its first derivatives are undefined."""
+        variables, rows = self._selection("variable_selection"), self._selection("row_selection")
+        entries, reduction = self._selection("jacobian_selection"), self.reduction
+        user_x = variables.spread(x, self._unscale, self._user_x)
+        try:
+            values = self.problem.evaluate(user_x)
+        except Exception as error:
+            self._failed(user_x, error)
+            return None
+        f, g, gradient, jacobian = values
+        if not (
+            rows._whole == len(g)
+            and variables._whole == len(gradient)
+            and entries._whole == len(jacobian)
+        ):
+            reduction.sparsity.check_first_order(values)
+        scaled_f: cython.double = float(f) * self.objective_scale
+        g = rows.scaled(g, self.row_scale, 1.0)
+        gradient = variables.scaled(gradient, self._unscale, self.objective_scale)
+        jacobian, finite = entries.scaled_entries(
+            jacobian, reduction.jacobian, self.row_scale, self._unscale
+        )
+        if finite and g is not None and gradient is not None and isfinite(scaled_f):
+            return Point(x, scaled_f, g, gradient, jacobian)
+        self._failed(user_x, None)
+        return None
+
+    def trial(self, x: Any) -> Point | None:
+        """Like `evaluate`, but without derivatives if the problem says that they are dear."""
+        if self._lacks_values:
+            return self.evaluate(x)
+        user_x = self._spread(x)
+        try:
+            values = self.problem.values(user_x)
+        except Exception as error:
+            self._failed(user_x, error)
+            return None
+        if values is None:
+            self._lacks_values = True
+            return self.evaluate(x)
+        self.reduction.sparsity.check_values(values)
+        f: cython.double = float(values[0]) * self.objective_scale
+        g = self._selection("row_selection").scaled(values[1], self.row_scale, 1.0)
+        if g is not None and isfinite(f):
+            return Point(x, f, g, NO_SLOPES, NO_SLOPES)
+        self._failed(user_x, None)
+        return None
+
+    def hessian(self, x: Any, weight: cython.double, lam: Any) -> tuple:
+        """Return the entries of the Hessian of weight * f + lam'g, and whether all are defined.
+
+        An undefined entry, as of x^1.5 at 0, counts as 0: the line search guards the step.
+        """
+        kept, pattern = self._selection("hessian_selection"), self.reduction.hessian[0]
+        user_x = self._spread(x)
+        weights = self._selection("row_selection").spread(lam, self.row_scale, None)
+        try:
+            entries = self.problem.hessian(user_x, weight * self.objective_scale, weights)
+        except Exception as error:
+            self._failed(user_x, error)
+            return np.zeros(pattern.count), False
+        if len(entries) != kept._whole:
+            self.reduction.sparsity.check_hessian(entries)
+        entries, finite = kept.scaled_entries(entries, pattern, self._unscale, self._unscale)
+        return entries if finite else np.where(np.isfinite(entries), entries, 0.0), finite

@@ -7,11 +7,40 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, log10, sqrt
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
+    is_doubles,
     length,
     new_doubles,
     readable,
     writable,
 )
+
+
+def stacked(first: Any, n: cython.Py_ssize_t, second: Any, m: cython.Py_ssize_t) -> Any:
+    """Return n entries and then m. Each part is a float or an array, and one number serves for all.
+
+    Return None if a part is of another kind or size.
+    """
+    if n < 0 or m < 0:
+        raise ValueError("Sizes must be at least 0.")
+    out = new_doubles(n + m)
+    joined = writable(out, n + m)
+    return out if _fill(joined, n, first) and _fill(joined + n, m, second) else None
+
+
+@cython.cfunc
+@cython.exceptval(-1, check=False)
+def _fill(out: cython.p_double, size: cython.Py_ssize_t, values: Any) -> cython.int:
+    number: cython.double = 0.0
+    given, step = cython.address(number), False
+    if type(values) is float:
+        number = values
+    elif is_doubles(values) and length(values) in (size, 1):
+        given, step = readable(values, 0), length(values) > 1
+    else:
+        return False
+    for k in range(size):
+        out[k] = given[k if step else 0]
+    return True
 
 
 def open_huge_limits(lower: Any, upper: Any, least: cython.double, most: cython.double) -> int:
@@ -66,3 +95,62 @@ def moved_within(x: Any, move: Any, lower: Any, upper: Any) -> Any:
         back = min(max(at[k] - 2 * by[k], low[k]), high[k]) - at[k]
         moved[k] = at[k] + 0.5 * (back if fabs(back) > 2 * fabs(forth) else forth)
     return out
+
+
+def count_equalities(lower: Any, upper: Any) -> int:
+    size = length(lower)
+    low, high = readable(lower, size), readable(upper, size)
+    count: cython.Py_ssize_t = 0
+    for k in range(size):
+        count += low[k] == high[k]
+    return count
+
+
+def rows_missed(limits: Any, g: Any, share: cython.double) -> tuple[int, float]:
+    """Return how many rows miss by more than share·max(|g|, size), and the largest miss."""
+    n: cython.Py_ssize_t = limits.n
+    m, held = length(g), (limits.lower, limits.upper, limits.sizes)
+    if n < 0:
+        raise ValueError("Sizes must be at least 0.")
+    low, high, size = readable(held[0], n + m), readable(held[1], n + m), readable(held[2], n + m)
+    value, worst = readable(g, m), 0.0
+    count: cython.Py_ssize_t = 0
+    for i in range(m):
+        miss = max(low[n + i] - value[i], value[i] - high[n + i])
+        count += miss > share * max(fabs(value[i]), size[n + i])
+        worst = max(worst, miss)
+    return count, worst
+
+
+def floored(units: Any, x: Any, floor: cython.double) -> Any:
+    """Return the units, raised to the floor except for those of the nonzero entries of x."""
+    size, n = length(units), length(x)
+    out, unit, at = new_doubles(size), readable(units, size), readable(x, n)
+    raised = writable(out, size)
+    for k in range(size):
+        raised[k] = unit[k] if k < n and at[k] else max(unit[k], floor)
+    return out
+
+
+def guessed_sizes(x: Any, units: Any, share: cython.double) -> tuple[Any, Any]:
+    """Return |x|, with the unit in place of each that is within this share of it.
+
+    Then comes 1 for each such entry, or None if there is none.
+    """
+    n = length(x)
+    sizes, marks, at, unit = new_doubles(n), new_doubles(n), readable(x, n), readable(units, n)
+    size, guessed, count = writable(sizes, n), writable(marks, n), 0.0
+    for j in range(n):
+        guessed[j] = fabs(at[j]) <= share * unit[j]
+        size[j], count = unit[j] if guessed[j] else fabs(at[j]), count + guessed[j]
+    return sizes, marks if count else None
+
+
+def largest_factor(sizes: Any, others: Any, marks: Any) -> float:
+    """Return the largest factor by which a marked size differs from the other one."""
+    n, worst = length(sizes), 1.0
+    size, other, marked = readable(sizes, n), readable(others, n), readable(marks, n)
+    for j in range(n):
+        if marked[j]:
+            worst = max(worst, size[j] / other[j], other[j] / size[j])
+    return worst

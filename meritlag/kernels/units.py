@@ -3,11 +3,12 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, floor, ldexp
-from cython.cimports.libc.string import memcpy
+from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
     integers,
+    new_doubles,
+    new_integers,
     readable,
     release_gil,
     resume_gil,
@@ -29,6 +30,16 @@ def _log2(size: cython.double) -> cython.double:
     bits: cython.longlong = 0
     memcpy(cython.address(bits), cython.address(size), 8)
     return bits / 4503599627370496.0 - 1023.0
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _steeper(
+    count: cython.Py_ssize_t, a: cython.p_double, b: cython.p_double, out: cython.p_double
+) -> cython.void:
+    for k in range(count):
+        out[k] = max(fabs(a[k]), fabs(b[k]))
 
 
 @cython.cclass
@@ -55,9 +66,9 @@ class UnitFit:
     _own: cython.p_double
 
     def __cinit__(
-        self, pattern: Any, point: Any, slopes: Any, lower: Any, upper: Any, trust: Any
+        self, pattern: Any, point: Any, near: Any, lower: Any, upper: Any, trust: Any
     ) -> None:
-        """Take x, f and g from `point`, and the gradient and J from `slopes`.
+        """Take x, f and g from `point`, and the larger of each slope there and at `near`.
 
         `trust` has the weights of a variable's value and bounds, of a row's value and limits, and
         the share of its terms below which a row's value is no fact. Neither is a lower bound below
@@ -71,11 +82,12 @@ class UnitFit:
         entries: cython.Py_ssize_t = pattern.count
         nodes, most = n + m + 1, entries + n
         self._n, self._nodes = n, nodes
-        self._arrays = np.empty(2 * most, np.intc), np.empty(2 * most), np.zeros(11 * nodes)
+        self._arrays = new_integers(2 * most), new_doubles(2 * most), new_doubles(11 * nodes)
         self._heads = integers(self._arrays[0], 2 * most)
         self._slopes = writable(self._arrays[1], 2 * most)
         self._tails, self._weights = self._heads + most, self._slopes + most
         self._u = writable(self._arrays[2], 11 * nodes)
+        memset(self._u, 0, 11 * nodes * cython.sizeof(cython.double))
         self._known, self._sums = self._u + nodes, self._u + 2 * nodes
         self._totals, self._own = self._u + 3 * nodes, self._u + 4 * nodes
         self._facts, self._trust = self._u + 5 * nodes, self._u + 8 * nodes
@@ -83,12 +95,15 @@ class UnitFit:
         rows, columns = integers(pattern.rows, entries), integers(pattern.columns, entries)
         x, g = readable(point.x, n), readable(point.g, m)
         f: cython.double = point.f
-        gradient, jacobian = readable(slopes[0], n), readable(slopes[1], entries)
+        jacobian, gradient = self._weights, self._weights + entries  # until `relax` sets those
+        _steeper(
+            entries, readable(point.jacobian, entries), readable(near.jacobian, entries), jacobian
+        )
+        _steeper(n, readable(point.gradient, n), readable(near.gradient, n), gradient)
         low, high, weight = readable(lower, n + m), readable(upper, n + m), readable(trust, 7)
         terms, state = self._sums, release_gil(entries)
-        share = (
-            self._own
-        )  # a variable's greatest share of the terms of a row that it is not alone in
+        # A variable's greatest share of the terms of a row that it is not alone in.
+        share = self._own
         for k in range(entries):
             terms[n + rows[k]] += fabs(jacobian[k] * x[columns[k]])
         for k in range(entries):
@@ -112,7 +127,7 @@ class UnitFit:
                 self._add_fact(FACTS * i + 2, fabs(high[i]), weight[kind + 1])
         resume_gil(state)
 
-    def __init__(self, pattern: Any, point: Any, slopes: Any, lower: Any, upper: Any, trust: Any):
+    def __init__(self, pattern: Any, point: Any, near: Any, lower: Any, upper: Any, trust: Any):
         """The work is in `__cinit__`, which runs exactly once."""
 
     @cython.cfunc
@@ -127,7 +142,7 @@ class UnitFit:
             k = self._count
             self._heads[k] = cython.cast(cython.int, head)
             self._tails[k] = cython.cast(cython.int, tail)
-            self._slopes[k], self._weights[k] = _log2(size), 1.0
+            self._slopes[k] = _log2(size)
             self._count += 1
 
     @cython.cfunc
@@ -212,7 +227,7 @@ class UnitFit:
 
     def units(self, widest: cython.double) -> Any:
         """Return powers of two, with exponents up to `widest`. A row takes its largest term's."""
-        out = np.empty(self._nodes)
+        out = new_doubles(self._nodes)
         units, u = writable(out, self._nodes), self._u
         for i in range(self._nodes):
             units[i] = -INFINITY

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 from meritlag.linalg.arrays import Vector
@@ -33,6 +34,9 @@ class NewtonSystem(Protocol):
     def solve(self, rhs: Vector) -> Vector | None:
         """Return None if the matrix proves unfit, as if its inertia had been wrong."""
 
+    def solve_both(self, first: Vector, second: Vector) -> tuple[Vector, Vector] | None:
+        """Solve for two right sides, which may take less time together."""
+
     def times(self, v: Vector) -> Vector:
         """Multiply by [H J'; J 0]."""
 
@@ -41,3 +45,14 @@ class NewtonSystem(Protocol):
 
     def bend(self) -> Bend | None:
         """Without the inertia: search the factored matrix for negative curvature."""
+
+
+class InTurn:
+    """For a system that gains nothing from two right sides at once."""
+
+    solve: Callable[..., Vector | None]
+
+    def solve_both(self, first: Vector, second: Vector) -> tuple[Vector, Vector] | None:
+        if (one := self.solve(first)) is None or (other := self.solve(second)) is None:
+            return None
+        return one, other

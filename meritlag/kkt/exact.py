@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
-
+from meritlag.kkt.base import InTurn
 from meritlag.linalg.arrays import Vector
 from meritlag.model.scaled import Model, Point
 
@@ -11,17 +10,13 @@ from meritlag.model.scaled import Model, Point
 STEP_ACCURACY = 1e-7
 
 
-class ExactSystem:
+class ExactSystem(InTurn):
     knows_inertia = True
 
     def __init__(self, model: Model):
         self._model, self._matrix = model, model.reduction.kkt
         self._matrix.reset()
-        self.factor, self.solve = (
-            self._matrix.factor,
-            partial(self._matrix.solve, accuracy=STEP_ACCURACY),
-        )
-        self.times = self._matrix.times
+        self.factor, self.times = self._matrix.factor, self._matrix.times
         self.exact = True
 
     @property
@@ -31,6 +26,13 @@ class ExactSystem:
     def linearize(self, point: Point, lam: Vector, weight: float = 1.0) -> None:
         entries, self.exact = self._model.hessian(point.x, weight, lam)
         self._matrix.load(entries, point.jacobian)
+
+    def solve(self, rhs: Vector) -> Vector | None:
+        return self._matrix.solve(rhs, STEP_ACCURACY)
+
+    def solve_both(self, first: Vector, second: Vector) -> tuple[Vector, Vector] | None:
+        both = self._matrix.solve_both(first, second, STEP_ACCURACY)
+        return both or super().solve_both(first, second)
 
     def rows_curvature(self, point: Point, weights: Vector, v: Vector) -> Vector:
         pattern = self._model.reduction.hessian[0]

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from meritlag.kkt.base import InTurn
 from meritlag.linalg.arrays import Vector, dot, is_finite
 from meritlag.linalg.krylov import Minres
 from meritlag.linalg.lanczos import probe
@@ -35,7 +36,7 @@ WEIGHT, PROBE_STEPS, PROBE_ACCURACY = 1e6, 40, 1e-10
 FLAT = 1e-12
 
 
-class KrylovSystem:
+class KrylovSystem(InTurn):
     """`factor` factors nothing, and the negative curvature that it finds stands for the inertia."""
 
     knows_inertia = True

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from meritlag.kkt.base import InTurn
 from meritlag.linalg.arrays import EPSILON, Vector, clip, norm_inf
 from meritlag.linalg.kkt_matrix import KktMatrix
 from meritlag.linalg.quasi_newton import Secant
@@ -39,7 +40,7 @@ class Difference(NamedTuple):
     jacobian: Vector
 
 
-class SecantSystem:
+class SecantSystem(InTurn):
     exact = False
     knows_inertia = True
     _matrix: KktMatrix

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from meritlag.kkt.base import InTurn
 from meritlag.linalg.arrays import Vector, dot
 from meritlag.linalg.lanczos import Bend, probe
 from meritlag.linalg.projected_cg import Outcome, projected_cg
@@ -22,7 +23,7 @@ class _Unfit(Exception):
     """A product or a projection failed."""
 
 
-class TruncatedSystem:
+class TruncatedSystem(InTurn):
     exact = True
     knows_inertia = False
 

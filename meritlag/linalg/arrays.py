@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from meritlag.kernels.vectors import clip as clip
 from meritlag.kernels.vectors import dot as dot
+from meritlag.kernels.vectors import greater as greater
 from meritlag.kernels.vectors import is_finite as is_finite
 from meritlag.kernels.vectors import largest as largest
+from meritlag.kernels.vectors import lesser as lesser
 from meritlag.kernels.vectors import norm_inf as norm_inf
 from meritlag.kernels.vectors import smallest as smallest
 

@@ -22,12 +22,12 @@ class StableLdl:
 
     def __init__(self, pattern: SymmetricPattern):
         rows, columns = pattern.rows, pattern.columns
-        self._factors = Ldl(rows, columns, fill_reducing_order(rows, columns, pattern.size))
-        self.solve = self._factors.solve
+        self._ldl = Ldl(rows, columns, fill_reducing_order(rows, columns, pattern.size))
+        self.solve, self._factors = self._ldl.solve, self._ldl.factors
 
     def factor(self, values: Vector, diagonal: Vector) -> int | None:
         """Return the number of negative eigenvalues, or None if a pivot is 0."""
-        self._factors.factor(values, diagonal, np.ones(diagonal.size), *STRICT[:2])
+        self._ldl.factor(values, diagonal, np.ones(diagonal.size), *STRICT[:2])
         return None if self._factors.zeros else self._factors.negatives
 
 

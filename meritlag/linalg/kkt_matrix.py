@@ -6,7 +6,6 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from meritlag.kernels.ldl import Ldl
 from meritlag.kernels.saddle import SaddleMatrix
 from meritlag.linalg.arrays import Vector, norm_inf, patternless
 from meritlag.linalg.ordering import fill_reducing_order
@@ -14,7 +13,6 @@ from meritlag.linalg.sparse import Pattern
 
 # κ: −κI in the lower block lets dependent rows, and more rows than variables, be factored.
 DUAL_REGULARIZATION = 1e-8
-REFINEMENTS = 6
 # Row-wise backward errors: what refinement aims at, what calls for stricter pivots, and what is
 # too poor to use.
 ACCURATE, DOUBTFUL, POOR = 1e-10, 1e-8, 1e-4
@@ -52,9 +50,7 @@ class KktMatrix:
         self._patterns = hessian, jacobian
         self.m, self.n = jacobian.shape
         self.hessian_entries = hessian.count
-        self._matrix = matrix = SaddleMatrix(hessian, jacobian)
-        rows, columns = matrix.positions()
-        self._factors = Ldl(rows, columns, fill_reducing_order(rows, columns, self.n + self.m))
+        self._matrix = matrix = SaddleMatrix(hessian, jacobian, fill_reducing_order, NOISE)
         self.load, self.times = matrix.load, matrix.times
         self.reset()
 
@@ -70,45 +66,59 @@ class KktMatrix:
 
         Without `check` any inertia will do, and `solve` is the judge.
         """
-        self.singular, self._finite = False, self._matrix.shift(diagonal)
+        matrix, self.singular = self._matrix, False
+        self._finite = matrix.shift(diagonal)
         if not self._finite:
             return False
-        factors, first = self._factors, self._preferred
-        for pivoting in (first, LOOSE if first is ON_ROWS else ON_ROWS):
-            self._factor(pivoting)
-            if not check or (factors.negatives == self.m and self._is_regular()):
-                self._preferred = pivoting
-                return True
-            if factors.negatives > self.m and pivoting is first:
-                return False
-        self.singular = factors.negatives <= self.m or factors.zeros > 0
-        return False
+        self._pivoting = self._preferred
+        negatives = matrix.factor(self._preferred)
+        if not check or (
+            negatives == self.m and (matrix.clearance > SUSPECT or self._is_regular())
+        ):
+            return True
+        return negatives <= self.m and self._factor_otherwise()
 
     def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
         """Return the refined solution, or None if some row stays too inaccurate to use."""
         if not self._finite:
             return None
-        solution, error = self._refined(rhs, accuracy)
-        if error > accuracy and error > DOUBTFUL and norm_inf(rhs) < math.inf:
-            return self._rescued(rhs, accuracy, solution, error)
-        return solution if error <= POOR else None
+        solution = self._matrix.solve(rhs, accuracy)
+        if (error := self._matrix.error) <= accuracy or error <= DOUBTFUL:
+            return solution
+        return self._rescued(rhs, accuracy, solution, error) if norm_inf(rhs) < math.inf else None
 
-    def _factor(self, pivoting: Pivoting) -> None:
-        matrix, self._pivoting = self._matrix, pivoting
-        most_growth, spare, weight = pivoting
-        scale = matrix.scale if weight == 1 else matrix.weighted_scale(weight)
-        self._factors.factor(matrix.values, matrix.diagonal, scale, most_growth, spare)
+    def solve_both(
+        self, first: Vector, second: Vector, accuracy: float
+    ) -> tuple[Vector, Vector] | None:
+        """Return None unless the first needs no refinement, which then vouches for the second."""
+        if not self._finite:
+            return None
+        solutions = self._matrix.solve_both(first, second)
+        return solutions if self._matrix.error <= accuracy else None
+
+    def _factor(self, pivoting: Pivoting) -> int:
+        self._pivoting = pivoting
+        return self._matrix.factor(pivoting)
+
+    def _factor_otherwise(self) -> bool:
+        """Too few negative pivots, or one that is noise, may come from the way to pivot."""
+        other = LOOSE if self._pivoting is ON_ROWS else ON_ROWS
+        if (negatives := self._factor(other)) == self.m and self._is_regular():
+            self._preferred = other
+            return True
+        self.singular = negatives <= self.m or self._matrix.ldl.factors.zeros > 0
+        return False
 
     def _rescued(self, rhs: Vector, accuracy: float, best: Vector, least: float) -> Vector | None:
         """Try the other ways to pivot, and keep the best one that finds the same inertia."""
-        factors, first = self._factors, self._pivoting
-        negatives, kept = factors.negatives, first
+        matrix, first = self._matrix, self._pivoting
+        negatives, kept = matrix.ldl.factors.negatives, first
         for pivoting in (STRICT, ON_ROWS):
             if pivoting is not first and least > max(accuracy, DOUBTFUL):
-                self._factor(pivoting)
-                solution, error = self._refined(rhs, accuracy)
-                if error < least and factors.negatives == negatives:
-                    best, least, kept = solution, error, pivoting
+                same_inertia = self._factor(pivoting) == negatives
+                solution = matrix.solve(rhs, accuracy)
+                if matrix.error < least and same_inertia:
+                    best, least, kept = solution, matrix.error, pivoting
         if self._pivoting is not kept:
             self._factor(kept)
         self._preferred = kept
@@ -116,32 +126,18 @@ class KktMatrix:
 
     def _is_regular(self) -> bool:
         """Tell a pivot that is small from one that is noise, which refinement cannot confirm."""
-        matrix, factors = self._matrix, self._factors
-        noise = SUSPECT * max(factors.growth, 1.0) * self._pivoting.row_weight**2
-        if factors.least_pivot > noise:
+        matrix, ldl = self._matrix, self._matrix.ldl
+        if matrix.clearance > SUSPECT:
             return True
-        if factors.zeros:
+        if ldl.factors.zeros:
             return False
         rhs = self._probe / matrix.scale
-        solution = factors.solve(rhs)
-        if not matrix.backward_error(solution, rhs, NOISE) < math.inf:
+        solution = ldl.solve(rhs)
+        if not matrix.backward_error(solution, rhs) < math.inf:
             return False
-        change = factors.solve(matrix.residual)
+        change = ldl.solve(matrix.residual)
         return norm_inf(change / matrix.scale) < ADRIFT * norm_inf(solution / matrix.scale)
 
     @cached_property
     def _probe(self) -> Vector:
         return patternless(self.n + self.m)
-
-    def _refined(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
-        matrix, factors = self._matrix, self._factors
-        best = solution = factors.solve(rhs)
-        least = error = matrix.backward_error(solution, rhs, NOISE)
-        before, remaining = math.inf, REFINEMENTS
-        while accuracy < error < 0.5 * before and remaining:
-            solution = solution + factors.solve(matrix.residual)
-            before, error = error, matrix.backward_error(solution, rhs, NOISE)
-            remaining -= 1
-            if error < least:
-                best, least = solution, error
-        return best, least

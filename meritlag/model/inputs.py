@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.kernels.sizes import open_huge_limits
+from meritlag.kernels.sizes import open_huge_limits, stacked
 from meritlag.linalg.arrays import Vector, is_finite
 from meritlag.model.wording import plain
 from meritlag.options.fields import Options
 from meritlag.problem import Problem
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Inputs:
     """Limits and multipliers list the variables first, then the rows."""
 
@@ -37,18 +37,37 @@ def as_numbers(name: str, value: ArrayLike) -> Vector:
         raise ValueError(f"{name} must hold numbers: {error}") from None
 
 
-def stack(problem: Problem, **parts: ArrayLike) -> Vector:
-    """Join a value per variable and, if given, a value per row. One number stands for all."""
-    joined = np.empty(problem.n + problem.m)
-    places = (joined[: problem.n], "variables"), (joined[problem.n :], "rows")
-    for (name, value), (place, kind) in zip(parts.items(), places, strict=False):
-        numbers = as_numbers(name, value)
-        if numbers.size != place.size and numbers.size != 1:
-            raise ValueError(
-                f"{name} has {numbers.size} entries, but the problem has {place.size} {kind}."
-            )
-        place[:] = numbers
-    return joined if len(parts) == 2 else joined[: problem.n]
+def make_inputs(
+    problem: Problem,
+    x0: ArrayLike,
+    lbx: ArrayLike,
+    ubx: ArrayLike,
+    lbg: ArrayLike,
+    ubg: ArrayLike,
+    lam_x0: ArrayLike = 0.0,
+    lam_g0: ArrayLike = 0.0,
+) -> Inputs:
+    """Copy what a caller has passed. One number stands for a whole vector."""
+    n, m = problem.n, problem.m
+    return Inputs(
+        _stack("x0", x0, n, "", 0.0, 0),
+        _stack("lbx", lbx, n, "lbg", lbg, m),
+        _stack("ubx", ubx, n, "ubg", ubg, m),
+        _stack("lam_x0", lam_x0, n, "lam_g0", lam_g0, m),
+    )
+
+
+def _stack(x_name: str, of_x: ArrayLike, n: int, g_name: str, of_g: ArrayLike, m: int) -> Vector:
+    if (joined := stacked(of_x, n, of_g, m)) is not None:
+        return joined
+    return stacked(_sized(x_name, of_x, n, "variables"), n, _sized(g_name, of_g, m, "rows"), m)
+
+
+def _sized(name: str, value: ArrayLike, size: int, kind: str) -> Vector:
+    numbers = as_numbers(name, value).copy()
+    if numbers.size not in (size, 1):
+        raise ValueError(f"{name} has {numbers.size} entries, but the problem has {size} {kind}.")
+    return numbers
 
 
 def soft_weights(problem: Problem, options: Options) -> Vector | None:

@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from meritlag.kernels.interior import Residuals, Sides, find_sides, inside
+from meritlag.kernels.barrier_step import Step as Step
+from meritlag.kernels.interior import Residuals, Sides, find_sides, inside, moved_out
 from meritlag.linalg.arrays import Vector, clip, dot, scatter, smallest
 from meritlag.model.move import Move
 from meritlag.model.scaled import FORCE_UNIT, Point, Scales
@@ -31,11 +32,12 @@ class Interior:
 
     force_unit = FORCE_UNIT
 
-    def __init__(self, model: Any):
+    def __init__(self, model: Any, limits: tuple[Vector, Vector] | None = None):
         """Take a `Model`, or anything with its sizes, limits, pattern and evaluations."""
         self.model, self.jacobian = model, model.jacobian
         self.n, self.size = model.n, model.n + model.m
-        self.lower, self.upper = model.lower, model.upper
+        ends: tuple[Vector, Vector] = limits or (model.lower, model.upper)
+        self.lower, self.upper = ends
         index, self.sign, self.limit, lonely, self.moves = find_sides(self.lower, self.upper)
         """`moves` is 1 for a variable or an inequality's slack, and 0 for an equality's."""
         self.sides = Sides(index, model.n, model.m)
@@ -68,7 +70,7 @@ class Interior:
     def at(self, w: Vector, lam: Vector, z: Vector, point: Point | None = None) -> State | None:
         """Evaluate the model, unless `point` is given. Return None where it is undefined."""
         point = point or self.model.evaluate(clip(w[: self.n], self.lower, self.upper))
-        return point and State(self, point, w, lam, z)
+        return State(self, point, w, lam, z) if point else None
 
     def widened(self, state: State, room: float) -> State:
         """Move the limits outwards, so that there is an interior even where the rows leave none.
@@ -80,7 +82,7 @@ class Interior:
             within = clip(w, self.lower, self.upper)
             w = within + (w - within) * (room / self.room)
         self.room = room
-        self.limit = self._own_limit - room * self.sign * np.maximum(1.0, abs(self._own_limit))
+        self.limit = moved_out(self._own_limit, self.sign, room)
         return State(self, state.point, w, state.lam, state.z)
 
 
@@ -116,36 +118,7 @@ class State(Residuals):
         point = model.rescaled(self.point, Scales(factor * model.objective_scale, model.scale))
         return State(self.interior, point, self.w, factor * self.lam, factor * self.z)
 
-    def multipliers(self) -> Vector:
-        y = self.dual - self.pull
-        y[self.interior.n :] = self.lam
-        return y
 
-
-class Step(NamedTuple):
-    """A Newton direction, with what a line search needs to know about it."""
-
-    dw: Vector
-    dlam: Vector
-    dz: Vector
-    """Scaled so that z has made its own longest step when w has."""
-    longest: float
-    """The step length that keeps a fraction of each gap."""
-    dual_length: float
-    row_change: Vector
-    """A dw."""
-    slope: float
-    """Of φ."""
-    norm: float
-    relative_norm: float
-    """Of dw / (1 + |w|)."""
-    shift: float
-    """δ."""
-    gradient: Vector
-    """Of φ + λ'r, by w."""
-    stiffness: Vector
-    """Σ + δ."""
-
-    def move(self, length: float, trials: int) -> Move:
-        dual_length = min(1.0, self.dual_length * length / self.longest)
-        return Move(self.norm, self.shift, length, dual_length, trials)
+def move_of(step: Step, length: float, trials: int) -> Move:
+    dual_length = min(1.0, step.dual_length * length / step.longest)
+    return Move(step.norm, step.shift, length, dual_length, trials)

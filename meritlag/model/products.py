@@ -87,7 +87,7 @@ class ProductModel(Model):
         slopes: Any = Slopes(partial(self._times, user_x), partial(self._transpose_times, user_x))
         before = self.failure
         if is_finite(slopes.times(np.ones(self.n))):
-            return point._replace(jacobian=slopes)
+            return point.replaced(jacobian=slopes)
         self.failure = Failure(user_x, None) if self.failure is before else self.failure
         return None
 

@@ -8,7 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.kernels.sizes import decades_from_one
+from meritlag.kernels.sizes import (
+    decades_from_one,
+    floored,
+    guessed_sizes,
+    largest_factor,
+    rows_missed,
+)
 from meritlag.kernels.units import UnitFit
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.model.probe import probe
@@ -43,9 +49,9 @@ LEAST_GUESS = 1e-4
 ABSURD = 1e8
 
 
-def _fit(model: Model, point: Point, gradient: Vector, jacobian: Vector) -> Vector:
+def _fit(model: Model, point: Point, near: Point) -> Vector:
     """Return the units of x, g and f in the model's present scaling."""
-    fit = UnitFit(model.jacobian, point, (gradient, jacobian), model.lower, model.upper, TRUST)
+    fit = UnitFit(model.jacobian, point, near, model.lower, model.upper, TRUST)
     fit.start(LEVELS, PASSES)
     fit.relax(0.0, SWEEPS)
     for _ in range(REWEIGHTINGS):
@@ -60,18 +66,15 @@ def find_units(model: Model, x: Vector, point: Point | None, explore: bool = Tru
     """
     n = model.n
     at = point or Point(x, 0.0, np.zeros(model.m), np.zeros(n), np.zeros(model.jacobian.count))
-    units = _fit(model, at, at.gradient, at.jacobian)
-    size, unknown = units[:n], abs(x) <= TRUST[4] * units[:n]
+    units = _fit(model, at, at)
+    size, unknown = guessed_sizes(x, units, TRUST.item(4))
     for damping in DAMPINGS if explore else ():
-        if (near := probe(model, x, np.where(unknown, size, abs(x)))) is None:
+        if (near := probe(model, x, size)) is None:
             break
-        gradient = np.maximum(abs(at.gradient), abs(near.gradient))
-        jacobian = np.maximum(abs(at.jacobian), abs(near.jacobian))
-        units = _fit(model, point or near._replace(x=x), gradient, jacobian)
-        miss = np.log2(units[:n] / size) * unknown
-        if norm_inf(miss) <= SETTLED:
+        units = _fit(model, point or near.replaced(x=x), near)
+        if unknown is None or largest_factor(size, units, unknown) <= 2**SETTLED:
             break
-        size = size * np.exp2(np.round(damping * miss))
+        size = size * np.exp2(np.round(damping * unknown * np.log2(units[:n] / size)))
         units[:n] = np.where(unknown, size, units[:n])
     return Scales(units.item(-1) / abs(model.objective_scale), units[:-1] / model.scale)
 
@@ -114,15 +117,13 @@ def are_plainly_good(model: Model, point: Point | None) -> bool:
 
 def _is_far_from_rows(model: Model, point: Point) -> bool:
     """Say whether some row can be met only by a move of a quite other size than x has."""
-    missed = abs(model.excess(point))
-    if norm_inf(missed) <= FAR_MOVE:
+    if rows_missed(model, point.g, 0.0)[1] <= FAR_MOVE:
         return False
+    missed = abs(model.excess(point))
     reach = model.jacobian.times(abs(point.jacobian), np.maximum(abs(point.x), 1.0))
     return bool(np.any(missed > FAR_MOVE * np.maximum(reach, 1.0)))
 
 
 def without_drift(model: Model) -> Scales:
     """Return the units, with a floor on those that no start vouches for."""
-    entries = np.maximum(model.units.entries, LEAST_GUESS)
-    entries[: model.n] = np.where(model.x0 == 0, entries[: model.n], model.units.entries[: model.n])
-    return Scales(model.units.objective, entries)
+    return Scales(model.units.objective, floored(model.units.entries, model.x0, LEAST_GUESS))

@@ -74,6 +74,7 @@ class Log:
         self._lines = 0
         self._notes: list[str] = []
         self._level = ITERATION_LEVEL if self._path else options.print_level
+        self.shows_iterations = self._level >= ITERATION_LEVEL
 
     def __enter__(self) -> Log:
         if self._path:
@@ -112,8 +113,6 @@ class Log:
         self._write(ITERATION_LEVEL, "\n".join([*lines, "", LEGEND, ""]))
 
     def iteration(self, number: int, record: Record) -> None:
-        if self._level < ITERATION_LEVEL:
-            return
         self._lines = number + 1
         if number % HEADING_EVERY == 0:
             self._write(ITERATION_LEVEL, HEADING)

@@ -88,8 +88,9 @@ class Run:
         """Take the start or the next iterate as the current point, and show it."""
         self.current = iterate
         objective = iterate.point.f / self.model.objective_scale
-        record = Record(phase, objective, inf_pr, inf_du, mu, *move)
-        self.log.iteration(len(self.history), record)
+        record = tuple.__new__(Record, (phase, objective, inf_pr, inf_du, mu, *move))
+        if self.log.shows_iterations:
+            self.log.iteration(len(self.history), record)
         self.history.append(record)
         if self._callback is not None and self._callback(
             self.model.to_user(iterate.point, iterate.multipliers(), self.history)
@@ -103,7 +104,7 @@ class Run:
     def limit_reached(self) -> Status | None:
         if len(self.history) > self.options.max_iter:
             return Status.ITERATION_LIMIT
-        if time.perf_counter() > self._wall_deadline:
+        if self._wall_deadline < math.inf and time.perf_counter() > self._wall_deadline:
             return Status.WALL_TIME_LIMIT
         if self._cpu_deadline < math.inf and time.process_time() > self._cpu_deadline:
             return Status.CPU_TIME_LIMIT

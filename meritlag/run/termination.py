@@ -5,12 +5,13 @@ A residual is small only against the terms that cancel in its own row, or its ow
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from meritlag.kernels.active_step import largest_ratio
 from meritlag.kernels.optimality import Terms
-from meritlag.linalg.arrays import EPSILON, Vector, norm_inf
+from meritlag.linalg.arrays import EPSILON, Vector, greater, lesser, norm_inf
 from meritlag.model.probe import PROBE, probe
 from meritlag.model.scaled import FORCE_UNIT, Model, Point
 from meritlag.options.fields import Options
@@ -38,7 +39,8 @@ SURPLUS = 1e-2
 NEARBY = 1e-2
 
 
-class Residuals(NamedTuple):
+@dataclass(slots=True)
+class Residuals:
     """Absolute residuals, and their relative sizes."""
 
     violation: float
@@ -51,12 +53,10 @@ class Residuals(NamedTuple):
     """The worst of the three in the user's units, relative where they are large."""
     own_error: float
     """The worst of the three against their own terms."""
+    error: float
+    """The worse of those two."""
     slackness: float
     """The part of both errors that is complementarity's."""
-
-    @property
-    def error(self) -> float:
-        return max(self.users_error, self.own_error)
 
     @property
     def relative_violation(self) -> float:
@@ -106,7 +106,9 @@ class Surroundings:
         )
 
     def speak_for(self, model: Model, point: Point) -> bool:
-        return self._scales is model.scales and norm_inf((point.x - self._x) / self._size) <= NEARBY
+        return (
+            self._scales is model.scales and largest_ratio(point.x - self._x, self._size) <= NEARBY
+        )
 
 
 def residuals(
@@ -126,29 +128,32 @@ def residuals(
     terms = kind(model, point, g, y, sizes, around and around.change, (ROUNDING, RUN_AWAY))
     violation, users_violation, own_violation = terms.violations(ROW_FLOOR)
 
-    worth = max(terms.most_worth, abs(point.f)) or model.objective_size
+    worth = greater(terms.most_worth, abs(point.f)) or model.objective_size
     if worth > RUN_AWAY * abs(point.f) > 0:  # a unit that is far too large must excuse nothing
         slopes = abs(point.gradient) + (around.change[1] if around else 0.0)
         seen = norm_inf(slopes * np.maximum(abs(point.x), abs(model.x0)))
-        worth = min(worth, RUN_AWAY * seen or worth)
-    least = max(min(terms.least_worth, worth), LEAST_WORTH * worth)
-    most = max(abs(point.f), MOST_WORTH * worth)
+        worth = lesser(worth, RUN_AWAY * seen or worth)
+    least = greater(lesser(terms.least_worth, worth), LEAST_WORTH * worth)
+    most = greater(abs(point.f), MOST_WORTH * worth)
     stationarity, unbalanced, own_unbalanced = terms.stationarity(
         least, most, CANCELLING * worth, NOISE
     )
 
-    loose, force = y, max(scale, terms.force / FORCE_UNIT)
+    loose, force = y, greater(scale, terms.force / FORCE_UNIT)
     if mu:
         c = np.concatenate((point.x, g))
         loose = y - mu * scale * (1 / (model.upper - c) - 1 / (c - model.lower))
     complementarity, users_slack, own_slack = terms.complementarity(loose, force, FORCE_UNIT)
+    users_error = greater(greater(unbalanced / force, users_violation), users_slack)
+    own_error = greater(greater(own_unbalanced, own_violation), own_slack)
     return Residuals(
         violation,
         stationarity / scale,
         complementarity / scale,
         users_violation,
         own_violation,
-        max(unbalanced / force, users_violation, users_slack),
-        max(own_unbalanced, own_violation, own_slack),
-        max(users_slack, own_slack),
+        users_error,
+        own_error,
+        greater(users_error, own_error),
+        greater(users_slack, own_slack),
     )

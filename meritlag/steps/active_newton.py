@@ -101,7 +101,7 @@ class ActiveNewton:
 
     def unit_step(self, direction: Direction) -> PrimalDual | None:
         point = self.model.evaluate(direction.x)
-        return point and PrimalDual(self.model, point, direction.y)
+        return PrimalDual(self.model, point, direction.y) if point else None
 
     def _solve_shifted(
         self, state: PrimalDual, active: Vector, least: float, most: float

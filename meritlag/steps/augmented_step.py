@@ -6,7 +6,7 @@ from functools import partial
 
 from meritlag.linalg.arrays import norm_inf
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, move_of
 from meritlag.model.move import Move
 from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.line_search import backtrack
@@ -34,7 +34,7 @@ def augmented_step(
         newton.adapt_damping(step, slope, found.length if found else 0.0)
     if found is None:
         return None
-    return found.state, step.move(found.length, found.trials)
+    return found.state, move_of(step, found.length, found.trials)
 
 
 def is_centred(merit: AugmentedLagrangian, state: State) -> bool:

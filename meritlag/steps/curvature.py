@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from meritlag.kernels.active_step import inverse_squares, strong_sides
+from meritlag.kernels.vectors import weighed
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.linalg.lanczos import Bend, negative_curvature, probe
 from meritlag.merit.lg import PrimalDual
@@ -22,16 +24,12 @@ NOISE = 1e-5
 WEAK, WEAK_ERRORS = 1e-6, 100.0
 
 
-def _strengths(newton: ActiveNewton, state: PrimalDual) -> Vector:
-    """Return |y| in the units of f, and infinity for an equality."""
-    model = newton.model
-    worth = abs(state.y) * np.maximum(abs(state.c), model.sizes) / model.objective_size
-    worth[model.lower == model.upper] = np.inf
-    return worth
-
-
-def _strongly_active(newton: ActiveNewton, state: PrimalDual, active: Vector) -> Vector:
-    return active * (_strengths(newton, state) > max(WEAK, WEAK_ERRORS * state.error))
+def _strongly_active(
+    newton: ActiveNewton, state: PrimalDual, active: Vector
+) -> tuple[Vector, Vector]:
+    """Return the sides whose multipliers count, measured in the units of f, and those."""
+    bar = max(WEAK, WEAK_ERRORS * state.error) * newton.model.objective_size
+    return strong_sides(newton.model, state, active, bar)
 
 
 def classify(newton: ActiveNewton, state: PrimalDual) -> SecondOrder:
@@ -41,12 +39,14 @@ def classify(newton: ActiveNewton, state: PrimalDual) -> SecondOrder:
     if not system.exact:
         return SecondOrder.UNCHECKED
     active, size = newton.estimate(state, 1.0, WEAK), model.size_at(state.point.x)
-    unit = np.concatenate((model.objective_size / size**2, np.zeros(model.m)))
-    strong = _strongly_active(newton, state, active)
-    left = PrimalDual(model, state.point, state.y * abs(strong)).dual
-    margin = max(MARGIN, INFLECTION * math.sqrt(norm_inf(left * size) / model.objective_size))
-    if system.knows_inertia and newton.factor(strong, 0.0, -margin * unit):
+    strong, y = _strongly_active(newton, state, active)
+    left, worth = PrimalDual(model, state.point, y).dual, model.objective_size
+    margin = max(MARGIN, INFLECTION * math.sqrt(norm_inf(weighed(left, size, worth))))
+    if system.knows_inertia and newton.factor(
+        strong, 0.0, inverse_squares(size, -margin * worth, y.size)
+    ):
         return SecondOrder.SUFFICIENT
+    unit = inverse_squares(size, worth, y.size)
     if newton.factor(active, 0.0, np.minimum(NOISE * unit, NOISE)) and system.bend() is None:
         return SecondOrder.NECESSARY
     return SecondOrder.VIOLATED
@@ -60,7 +60,7 @@ def bend(newton: ActiveNewton, state: PrimalDual, held: Vector | None = None) ->
     model, system, n = newton.model, newton.system, newton.model.n
     if not system.exact:
         return None
-    active = _strongly_active(newton, state, newton.estimate(state, 1.0))
+    active = _strongly_active(newton, state, newton.estimate(state, 1.0))[0]
     active = active if held is None else np.where(held != 0, held, active)
 
     def inverse(v: Vector) -> tuple[Vector, Vector] | None:

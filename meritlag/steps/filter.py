@@ -39,9 +39,9 @@ class Filter:
         """Begin a search from a point with these values, along a step with this slope of φ."""
         self._theta, self._phi, self._slope = theta, phi, slope
         self._switching_length = math.inf
-        if slope < 0:  # (19), in logarithms because the powers overflow
-            exponent = S_THETA * math.log(theta) - S_PHI * math.log(-slope) if theta else -math.inf
-            self._switching_length = math.exp(min(exponent, 1.0))
+        if slope < 0:  # (19), as a root's power so that nothing overflows
+            root = theta ** (S_THETA / S_PHI) / -slope
+            self._switching_length = root**S_PHI if root < 2 else math.e
 
     def shortest(self) -> float:
         """(23): below this length no trial can pass."""
@@ -62,7 +62,7 @@ class Filter:
                 return False
             if theta > (1 - GAMMA_THETA) * self._theta and rise > -GAMMA_PHI * self._theta:
                 return False
-            if rise > MOST_RISE * max(1.0, abs(self._phi)):
+            if rise > MOST_RISE and rise > MOST_RISE * abs(self._phi):
                 return False
         if not self.admits(theta, phi):
             return False

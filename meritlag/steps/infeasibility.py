@@ -92,7 +92,7 @@ def is_infeasible(
     if not violation_slope(model, point, lam) <= flat:
         return False
     met = clip(point.g, model.lower[model.n :], model.upper[model.n :])
-    hard = Pair(point._replace(g=met + _violation(model, point)), np.zeros(model.n + model.m))
+    hard = Pair(point.replaced(g=met + _violation(model, point)), np.zeros(model.n + model.m))
     return (
         run.residuals(hard).clearly_infeasible(run.options)
         and not _bends_down(model, system, point)

@@ -31,6 +31,9 @@ DEPENDENT = 3
 # A matrix is singular too if λ would change by this multiple of itself and the residuals.
 ABSURD = 1e12
 
+Solutions = tuple[Vector, ...]
+"""Each is (dx, dλ)."""
+
 
 class InteriorNewton:
     def __init__(self, interior: Interior, system: NewtonSystem):
@@ -55,8 +58,7 @@ class InteriorNewton:
 
     def factor(self, kappa: Vector | float, shift: float) -> bool:
         self.kappa, self.shift = kappa, shift
-        diagonal, self._stiffness = self.condensed.diagonal(self._state, kappa, shift, LARGE_VALUE)
-        return self.system.factor(diagonal)
+        return self.system.factor(self.condensed.diagonal(self._state, kappa, shift, LARGE_VALUE))
 
     def step(self, mu: float, rows: Vector, kappa: Vector | float) -> Step | None:
         """Return the Newton step under the least shift that gives the right inertia."""
@@ -65,21 +67,21 @@ class InteriorNewton:
                 return step
         return None
 
-    def exact_solution(self, mu: float, scale: float) -> tuple[Vector, Vector] | None:
-        """Like `solution`, under the least shift and with κ = 0 unless the matrix is singular.
+    def _exact(self, mu: float, solve: Callable[[float], Solutions | None]) -> Solutions | None:
+        """Return what `solve(mu)` finds under the least shift, with κ = 0 unless that is singular.
 
-        κ then goes with the fourth root of `scale`, as in Wächter and Biegler's Algorithm IC.
+        κ then goes with the fourth root of μ, as in Wächter and Biegler's Algorithm IC.
         """
-        rows, least = self._state.r, DUAL_REGULARIZATION * scale**0.25
+        has_rows, least = self.interior.size > self.interior.n, DUAL_REGULARIZATION * mu**0.25
         kappa = self.least_kappa or (least if self._singular >= DEPENDENT else 0.0)
         for shift in self._inertia.shifts(self.damping):
             while True:
                 regular = self.factor(kappa, shift)
-                found = self.solution(mu, rows) if regular else None
-                if found is not None and (kappa or not rows.size or self._is_sane(found[0])):
+                found = solve(mu) if regular else None
+                if found is not None and (kappa or not has_rows or self._is_sane(found[0])):
                     self._singular = self._singular + 1 if kappa else 0
                     return found
-                if kappa or not (rows.size and (regular or self.system.singular)):
+                if kappa or not (has_rows and (regular or self.system.singular)):
                     break
                 kappa = least
         return None
@@ -93,29 +95,29 @@ class InteriorNewton:
         return size <= ABSURD * residual or norm_inf(solution[: self.interior.n]) == size
 
     def exact_step(self, mu: float) -> Step | None:
-        found = self.exact_solution(mu, mu)
-        return found and self.step_from(mu, self._state.r, *found)
+        found = self._exact(mu, self._solution)
+        return self.step_from(mu, self._state.r, found[0]) if found else None
 
-    def solution(self, mu: float, rows: Vector) -> tuple[Vector, Vector] | None:
-        """Return (dx, dλ) and the gradient that it is for, with the factors at hand."""
-        rhs, gradient = self.condensed.right_side(self._state, mu, rows, self._stiffness)
-        solution = self.system.solve(rhs)
-        return None if solution is None else (solution, gradient)
+    def affine_and_centred(self, mu: float) -> Solutions | None:
+        """Return those for μ = 0 and for the mean of gap·z, from the factors of an exact step."""
+        return self._exact(mu, self._both_solutions)
 
-    def primal_step(self, solution: Vector, gradient: Vector) -> Vector:
-        return self.condensed.primal_step(solution, gradient, self._stiffness)
+    def _solution(self, mu: float) -> Solutions | None:
+        solution = self.system.solve(self.condensed.right_side(mu, self._state.r))
+        return None if solution is None else (solution,)
 
-    def step_from(self, mu: float, rows: Vector, solution: Vector, gradient: Vector) -> Step:
-        stiffness, fraction = self._stiffness, max(LEAST_FRACTION, 1 - mu)
-        fields = self.condensed.step(
-            self._state, solution, gradient, stiffness, mu, rows, self.kappa, fraction
-        )
-        return Step._make((*fields, self.shift, gradient, stiffness))
+    def _both_solutions(self, _: float) -> Solutions | None:
+        right_side, rows = self.condensed.right_side, self._state.r
+        affine, centred = right_side(0.0, rows), right_side(self._state.mean_product, rows)
+        return self.system.solve_both(affine, centred)
+
+    def step_from(self, mu: float, rows: Vector, solution: Vector) -> Step:
+        return self.condensed.step(solution, mu, rows, LEAST_FRACTION)
 
     def resolve(self, mu: float, rows: Vector) -> Step | None:
         """Return the step for another right-hand side, with the factors at hand."""
-        found = self.solution(mu, rows)
-        return found and self.step_from(mu, rows, *found)
+        solution = self.system.solve(self.condensed.right_side(mu, rows))
+        return None if solution is None else self.step_from(mu, rows, solution)
 
     def adapt_damping(self, step: Step, slope: float, length: float) -> None:
         """Levenberg's rule: after a hard cut, shift so that the next step is about that short.
@@ -141,17 +143,17 @@ class InteriorNewton:
         if (found := self.system.bend()) is None:
             return None
         solution = np.concatenate((found.primal, found.dual))
-        return found._replace(primal=self.primal_step(solution, np.zeros(solution.size)))
+        return found._replace(primal=self.condensed.primal_step(solution, np.zeros(solution.size)))
 
     def _bend_from_factors(self) -> Bend | None:
         units, n = self._units(), self.interior.n
-        give = self.interior.moves / self._stiffness
+        give = self.interior.moves / self.condensed.stiffness
         give[:n] = 1.0
 
         def inverse(v: Vector) -> tuple[Vector, Vector] | None:
             if (solution := self.system.solve(give * v / units)) is None:
                 return None
-            return self.primal_step(solution, -v / units) / units, solution[n:]
+            return self.condensed.primal_step(solution, -v / units) / units, solution[n:]
 
         found = negative_curvature(inverse, probe(units.size), self.shift)
         return found and found._replace(primal=found.primal * units)
@@ -176,20 +178,20 @@ class InteriorNewton:
     def along(self, step: Step, length: float) -> State | None:
         w, lam, z, x = self.condensed.moved(self._state, step, length, length)
         point = self.interior.model.evaluate(x)
-        return point and State(self.interior, point, w, lam, z)
+        return State(self.interior, point, w, lam, z) if point else None
 
     def trial(self, step: Step, length: float) -> State | None:
         """Let z make its whole step, and ask for no derivatives if they are dear."""
         w, lam, z, x = self.condensed.moved(self._state, step, length, step.longest)
         point = self.interior.model.trial(x)
-        return point and State(self.interior, point, w, lam, z)
+        return State(self.interior, point, w, lam, z) if point else None
 
     def completed(self, trial: State) -> State | None:
         """Return a trial with its derivatives, or None if they are undefined."""
         if trial.dual is not None:
             return trial
         point = self.interior.model.completed(trial.point)
-        return point and State(self.interior, point, trial.w, trial.lam, trial.z)
+        return State(self.interior, point, trial.w, trial.lam, trial.z) if point else None
 
     def corrected(self, mu: float, step: Step, rejected: State) -> State | None:
         """Solve again with the curvature of the rows, as the rejected trial revealed it."""

@@ -21,7 +21,7 @@ MISSED = 1e-14
 
 def corrected(run: Run, newton: ActiveNewton, solution: PrimalDual, last: Direction) -> PrimalDual:
     """Correct the last step with its own factors, and with a smaller κ if that was in the way."""
-    if solution.error > POLISHED:
+    if solution.error > POLISHED or run.residuals(solution, False).own_violation > MISSED:
         solution = _better(run, newton, solution, newton.again(solution, last))
     if solution.inf_pr > POLISHED and run.residuals(solution, False).own_violation > POLISHED:
         newton.kappa = FINE_KAPPA
@@ -36,7 +36,7 @@ def _better(
     run: Run, newton: ActiveNewton, solution: PrimalDual, step: Direction | None
 ) -> PrimalDual:
     better = newton.unit_step(step) if step is not None and step.consistent else None
-    if better is None or better.error > CONTRACTION * solution.error:
+    if better is None or better.error > max(CONTRACTION * solution.error, POLISHED):
         return solution
     return better if run.is_solved(better) else solution
 
@@ -47,7 +47,10 @@ def meet_rows(run: Run) -> None:
     model = run.model
     if model.omega is not None or run.mu_target:
         return
+    failed = None
     for move in (_projected, _projected, _after_newton_step):
+        if move is failed:
+            continue
         assert run.current is not None
         if (missed := run.residuals(run.current, False).own_violation) <= MISSED:
             return
@@ -55,6 +58,8 @@ def meet_rows(run: Run) -> None:
         moved = move(run, pair, estimated_sides(model, pair, 1.0, MISSED))
         if moved and run.is_solved(moved) and run.residuals(moved).own_violation < missed:
             run.current = moved
+        else:
+            failed = move
 
 
 def _projected(run: Run, pair: PrimalDual, active: Vector) -> PrimalDual | None:
@@ -67,7 +72,7 @@ def _projected(run: Run, pair: PrimalDual, active: Vector) -> PrimalDual | None:
         return None
     x = np.where(active[:n], pair.point.x, pair.point.x + step[:n])
     point = model.explore(clip(x, model.lower, model.upper))
-    return point and PrimalDual(model, point, pair.y)
+    return PrimalDual(model, point, pair.y) if point else None
 
 
 def _after_newton_step(run: Run, pair: PrimalDual, active: Vector) -> PrimalDual | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.kernels.active_step import largest_ratio
-from meritlag.linalg.arrays import Vector, dot, largest, norm_inf
+from meritlag.linalg.arrays import Vector, dot, largest, lesser, norm_inf
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
 from meritlag.run.progress import BEYOND_UNIT, Candidate, Pair, Run
@@ -77,7 +77,7 @@ def _overflows(run: Run, last: Point, step: Vector) -> bool:
 
 def is_far(run: Run, point: Point) -> bool:
     """A cheap test that comes before the others."""
-    model, far = run.model, min(FAR, run.options.diverging_iterates_tol / run.model.largest_unit)
+    model, far = run.model, lesser(FAR, run.options.diverging_iterates_tol / run.model.largest_unit)
     return largest_ratio(point.x, model.sizes) > far or -point.f > FAR * model.objective_size
 
 

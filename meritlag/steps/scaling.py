@@ -22,7 +22,7 @@ def choose_scaling(run: Run) -> None:
             model.set_scales(found_scales(model))
         else:
             point = model.rescaled(point, found_scales(model))
-    run.start = point and (model.scales, point)
+    run.start = (model.scales, point) if point else None
 
 
 def scales_for(run: Run, found: bool) -> Scales:

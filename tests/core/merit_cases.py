@@ -8,7 +8,7 @@ from hock_schittkowski import PROBLEMS, Example, equal
 
 import meritlag
 from casadi_bridge.graph.problem import GraphProblem
-from meritlag.model.inputs import Inputs, stack
+from meritlag.model.inputs import make_inputs
 from meritlag.model.interior import Interior, pushed_inside
 from meritlag.model.presolve import Reduction, Sparsity
 from meritlag.model.scaled import Model
@@ -36,12 +36,7 @@ def model_of(nlp, inputs):
     """Return the unscaled model of a problem that has no fixed variable."""
     problem = GraphProblem(nlp)
     given = {"lbx": -math.inf, "ubx": math.inf, **inputs}
-    vectors = Inputs(
-        stack(problem, x0=given["x0"]),
-        stack(problem, lbx=given["lbx"], lbg=given["lbg"]),
-        stack(problem, ubx=given["ubx"], ubg=given["ubg"]),
-        stack(problem, lam_x0=0, lam_g0=0),
-    )
+    vectors = make_inputs(problem, *(given[name] for name in ("x0", "lbx", "ubx", "lbg", "ubg")))
     kept = np.ones(problem.n + problem.m, dtype=bool)
     return Model(Reduction(Sparsity(problem), kept), vectors, meritlag.Options())
 

@@ -82,12 +82,12 @@ class InexactNewton(InteriorNewton):
         error = max(state.error(0.0), TIGHTEST * self._tol)
         self.system.accuracy = min(self.loosest, max(error, ENOUGH * self._tol / error))
 
-    def step_from(self, mu: float, rows: Vector, solution: Vector, gradient: Vector) -> Step:
-        step, state = super().step_from(mu, rows, solution, gradient), self._state
+    def step_from(self, mu: float, rows: Vector, solution: Vector) -> Step:
+        step, state = super().step_from(mu, rows, solution), self._state
         change = -step.dw[self.interior.n :]
         self.interior.jacobian.add_times(state.point.jacobian, step.dw, change)
-        slope = dot(gradient, step.dw) - dot(state.lam, change)
-        return step._replace(row_change=change, slope=slope)
+        step.row_change, step.slope = change, dot(step.gradient, step.dw) - dot(state.lam, change)
+        return step
 
     def learn(self, move: Move, after: State, mu: float) -> None:
         """A poor step may owe that to its residual."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from meritlag.linalg.arrays import Vector
@@ -18,12 +16,11 @@ FLAT = 1e3
 class ExponentialSubproblem(Subproblem):
     def _interior(self) -> Interior:
         """Show the barrier every row as an equality, so that only the bounds have sides."""
-        model, n = copy.copy(self.run.model), self.run.model.n
+        model, n = self.run.model, self.run.model.n
         self._limits = RowLimits.of(model.lower[n:], model.upper[n:])
         held = np.where(self._limits.equality > 0, model.lower[n:], 0.0)
-        model.lower = np.concatenate((model.lower[:n], held))
-        model.upper = np.concatenate((model.upper[:n], held))
-        return Interior(model)
+        lower, upper = (np.concatenate((ends[:n], held)) for ends in (model.lower, model.upper))
+        return Interior(model, (lower, upper))
 
     def merit(self) -> ExponentialLagrangian:
         return ExponentialLagrangian(self.mu, self.kappa, self.estimate, self._limits, self.state)

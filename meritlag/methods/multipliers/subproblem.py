@@ -12,7 +12,7 @@ from meritlag.kkt import newton_system
 from meritlag.linalg.arrays import EPSILON, Vector, norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.merit.augmented import AugmentedLagrangian
-from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State
+from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State, move_of
 from meritlag.model.move import Move
 from meritlag.run.progress import Run
 from meritlag.steps.augmented_step import augmented_step
@@ -119,7 +119,7 @@ class Subproblem:
         if not (level and size(trial) < 0.5 * size(state)):
             return False
         self.state = trial
-        self._record(step.move(step.longest, 1))
+        self._record(move_of(step, step.longest, 1))
         return True
 
     def leave_saddle(self) -> bool:
@@ -131,7 +131,7 @@ class Subproblem:
         found = escape(newton, state, step, merit.value, min(0.0, merit.slope(state, step)))
         if found is not None:
             self.state = found.state
-            self._record(step.move(found.length, found.trials))
+            self._record(move_of(step, found.length, found.trials))
         return found is not None
 
     def newton_multipliers(self) -> Vector | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meritlag.kkt.base import NewtonSystem
+from meritlag.kkt.base import InTurn, NewtonSystem
 from meritlag.linalg.arrays import EPSILON, Vector, dot, norm_inf
 from meritlag.merit.l1 import violations
 from meritlag.merit.lg import PrimalDual
@@ -24,7 +24,7 @@ MOST_ATTEMPTS = 8
 NEGLIGIBLE_MISS = 1e-4
 
 
-class Damped:
+class Damped(InTurn):
     """A system with H + δI for H, which stays at one linearisation while several QPs are solved."""
 
     def __init__(self, system: NewtonSystem, n: int):
@@ -115,7 +115,7 @@ class Subproblem:
         """Return the x of the second-order correction: the QP again, with the rows' curvature."""
         model, point = self._model, state.point
         g = rejected.g - model.jacobian.times(point.jacobian, step.d)
-        bent = PrimalDual(model, point._replace(g=g), state.y)
+        bent = PrimalDual(model, point.replaced(g=g), state.y)
         if step.elastic:
             direction = self._elastic.solve(bent, self.nu)
         else:

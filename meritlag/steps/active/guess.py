@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from meritlag.kernels.active_step import estimated_sides, pinned_diagonal
-from meritlag.linalg.arrays import dot
+from meritlag.kernels.sizes import rows_missed
+from meritlag.linalg.arrays import dot, norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION, POOR
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.scaled import Model, Point
@@ -24,20 +25,14 @@ def recognised(model: Model, point: Point) -> PrimalDual | None:
     n, slope = model.n, dot(point.gradient, point.gradient)
     if not slope:
         return None
-    plain = PrimalDual(model, point, np.zeros(n + model.m))
-    equality = model.lower == model.upper
-    equalities = np.count_nonzero(equality)
-    missed = np.count_nonzero(abs(plain.violation) > MET * np.maximum(abs(plain.c), model.sizes))
+    equalities, (missed, _) = model.equalities, rows_missed(model, point.g, MET)
     if missed > (1 - MET_SHARE) * equalities:
         return None
-    # A row whose terms are all 0, as at a default start, holds without that meaning anything.
-    vacuous = np.count_nonzero(
-        equality[n:] > model.jacobian.times(abs(point.jacobian), abs(point.x)).astype(bool)
-    )
-    if missed + vacuous > (1 - MET_SHARE) * equalities:
+    if equalities and missed + _vacuous_rows(model, point) > (1 - MET_SHARE) * equalities:
         return None
+    plain = PrimalDual(model, point, np.zeros(n + model.m))
     active = estimated_sides(model, plain, 0.0, TOUCHING)
-    if not active.any():
+    if not norm_inf(active):
         return None
     matrix = model.reduction.jacobian_only(point.jacobian)
     if not matrix.factor(pinned_diagonal(active, n, 1.0, DUAL_REGULARIZATION, PIN)):
@@ -45,6 +40,12 @@ def recognised(model: Model, point: Point) -> PrimalDual | None:
     if (y := matrix.solve(np.concatenate((-point.gradient, plain.y[n:])), POOR)) is None:
         return None
     y[:n] *= PIN
-    y *= (active * y > 0) | equality
+    y *= (active * y > 0) | (model.lower == model.upper)
     pair = PrimalDual(model, point, y)
     return pair if dot(pair.dual, pair.dual) <= UNBALANCED**2 * slope else None
+
+
+def _vacuous_rows(model: Model, point: Point) -> int:
+    """An equality whose terms are all 0, as at a default start, holds without meaning anything."""
+    terms = model.jacobian.times(abs(point.jacobian), abs(point.x))
+    return int(np.count_nonzero((model.lower == model.upper)[model.n :] & (terms == 0)))

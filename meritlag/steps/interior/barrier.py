@@ -6,9 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from meritlag.kernels.active_step import largest_ratio
 from meritlag.kernels.barrier_step import between
-from meritlag.linalg.arrays import norm_inf
+from meritlag.linalg.arrays import greater, lesser, norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, Step
 from meritlag.model.move import Move
@@ -123,7 +122,7 @@ class BarrierPhase:
         self.newton.damping = 0.0
         self.newton.linearize(self.state)
         step = self.newton.exact_step(self.mu)
-        return step and self._escape(step)
+        return self._escape(step) if step else None
 
     def _search(self, step: Step) -> Move | None:
         if (found := self.search.along(self.state, step)) is None:
@@ -158,7 +157,7 @@ class BarrierPhase:
         self.resume(self._watched[0])
         self.newton.linearize(self.state)
         again = self.newton.exact_step(self.mu)
-        return again and self._search(again)
+        return self._search(again) if again else None
 
     def _update_mu(self) -> bool:
         """Change μ or its mode, and say whether a subproblem has just been solved."""
@@ -197,25 +196,15 @@ class BarrierPhase:
     def _free_step(self) -> Step | None:
         """Choose the μ whose step leaves the least linearised KKT error. Steps are linear in μ."""
         state, newton, mean = self.state, self.newton, self.state.mean_product
-        affine = newton.exact_solution(0.0, self.mu)
-        if affine is None or (centred := newton.solution(mean, state.r)) is None:
+        if (solutions := newton.affine_and_centred(self.mu)) is None:
             return None
-        dw = newton.primal_step(*affine)
-        qualities = newton.condensed.qualities(
-            state, dw, newton.primal_step(*centred), SHARES, LEAST_FRACTION
-        )
-        share = SHARES.item(qualities.argmin())
-        if share < LEAST_FAR_SHARE and largest_ratio(dw, 1 + abs(state.w)) > 1:
+        (affine, centred), condensed = solutions, newton.condensed
+        share = SHARES.item(condensed.qualities(affine, centred, SHARES, LEAST_FRACTION).argmin())
+        if share < LEAST_FAR_SHARE and condensed.reach > 1:
             share = LEAST_FAR_SHARE
-        mu = share * mean
-        self.mu = mu = max(self.least_mu, min(self._largest_mu, mu))
+        self.mu = mu = greater(self.least_mu, lesser(self._largest_mu, share * mean))
         self.search.restart(mu)
-        share = mu / mean
-        solution, gradient = (
-            between(affine[0], centred[0], share),
-            between(affine[1], centred[1], share),
-        )
-        return newton.step_from(mu, state.r, solution, gradient)
+        return newton.step_from(mu, state.r, between(affine, centred, mu / mean))
 
     def _escape(self, step: Step) -> Move | None:
         found = self.search.around(self.state, step)

@@ -53,11 +53,11 @@ class ElasticModel:
 
     def evaluate(self, x: Vector) -> ElasticPoint | None:
         inner = self.model.evaluate(x[: self.model.n])
-        return inner and self.around(inner, x)
+        return self.around(inner, x) if inner else None
 
     def trial(self, x: Vector) -> ElasticPoint | None:
         inner = self.model.trial(x[: self.model.n])
-        return inner and self.around(inner, x)
+        return self.around(inner, x) if inner else None
 
     def completed(self, point: ElasticPoint) -> ElasticPoint | None:
         return self.evaluate(point.x)

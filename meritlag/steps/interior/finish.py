@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from meritlag.kernels.active_step import largest_ratio
+from meritlag.kernels.interior import leaning_sides, least_contrast
 from meritlag.kkt import NewtonSystem
-from meritlag.linalg.arrays import Vector, norm_inf, smallest
+from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.interior import State
 from meritlag.model.move import Move
@@ -21,8 +22,8 @@ from meritlag.steps.polish import POLISHED, corrected
 
 # The KKT error at the first try, and its share that the next try waits for.
 FIRST_TRY, RETRY = 1e-2, 1e-2
-# A limit is clear when its multiplier and its gap are this many powers of ten apart.
-CLEAR_DECADES = 1.0
+# A limit is clear when its multiplier and its gap are this factor apart.
+CLEAR = 10.0
 # After a step that cut the mean gap·z to this share, it is clear which of the two vanishes.
 SHARP = 0.1
 MOST_STEPS, EARLY_ROUNDS = 4, 3
@@ -49,7 +50,7 @@ class Finish:
             return True
         if error > self._next_try or not state.z.size or shift > LARGEST_SHIFT:
             return False
-        if smallest(abs(np.log10(state.z / state.gap))) < CLEAR_DECADES:
+        if least_contrast(state) < CLEAR:
             return False
         self._next_try = error * RETRY
         return self._try(state, self._active_set(state, None), EARLY_ROUNDS)
@@ -88,11 +89,10 @@ class Finish:
 
     def _active_set(self, state: State, before: State | None) -> Vector:
         """Take a limit as active if its gap falls faster than its z (Tapia), or else is smaller."""
-        interior, ratio = state.interior, state.z / state.gap
+        ratio = state.z / state.gap
         if before is not None and state.mean_product < SHARP * before.mean_product:
             ratio *= before.gap / before.z
-        lean = interior.spread(interior.sign * ratio * (ratio > 1))
-        return 1 - interior.moves - np.sign(lean)
+        return leaning_sides(state.interior, ratio)
 
     def _try(self, state: State, active: Vector, rounds: int) -> bool:
         run, newton = self.run, self._newton

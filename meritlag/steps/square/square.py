@@ -9,8 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from meritlag.kernels.active_step import kept_within, largest_ratio, weighted_squares
-from meritlag.linalg.arrays import Vector, clip, dot, norm_inf
+from meritlag.kernels.square_step import (
+    equality_misses,
+    kept_within,
+    overshoot,
+    square_diagonal,
+    weighted_squares,
+)
+from meritlag.linalg.arrays import Vector, dot, greater, norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.move import Move
 from meritlag.model.scaled import Model, Point
@@ -33,6 +39,7 @@ PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
 # With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
 # rows yield by the second figure, which gives Levenberg and Marquardt's. Both are relative.
 FIRST_BLOCK, YIELD = 1e-8, 1e-2
+REGULAR_BLOCK = 1e-8
 # Before a step is cut to this length, one is tried whose rows yield by this multiple of their
 # squared residuals. It is taken if it leaves less than the last share of those.
 HARD_CUT, DAMPING, DAMPED_GAIN = 0.25, 1e-2, 0.25
@@ -41,7 +48,7 @@ NEAR_ROOT, MOST_BOUNDED_STEPS = 1e-3, 3
 
 
 def is_square(model: Model) -> bool:
-    return model.m >= model.n == np.count_nonzero(model.lower == model.upper)
+    return model.m >= model.n == model.equalities
 
 
 def solve_square(run: Run, start: Point) -> Status | None:
@@ -62,8 +69,6 @@ class SquareNewton:
 
     def __init__(self, run: Run):
         self.run, self._model, n = run, run.model, run.model.n
-        self._equality = (run.model.lower[n:] == run.model.upper[n:]).astype(float)
-        self._target = np.where(self._equality, run.model.lower[n:], 0.0)
         self._zeros = np.zeros(n + run.model.m)
         self._factored: Point | None = None
         self.has_cut = False
@@ -75,7 +80,7 @@ class SquareNewton:
             state = PrimalDual(self._model, point, self._multipliers(point))
             run.record("newton", state, state.inf_pr, state.inf_du, 0.0, move)
             if (
-                status := run.verdict(state, state.inf_pr / max(1.0, norm_inf(state.c)))
+                status := run.verdict(state, state.inf_pr / greater(1.0, norm_inf(state.c)))
             ) is not None:
                 return self._polished(state, status)
             if poor_steps == 1 and (status := self._on_bounds(state)) is not None:
@@ -99,7 +104,7 @@ class SquareNewton:
         model = self._model
         self._size = model.size_at(point.x)
         self._matrix = model.reduction.jacobian_only(point.jacobian)
-        if not self._matrix.factor(self._diagonal(0.0)):
+        if not self._matrix.factor(square_diagonal(model, self._size, REGULAR_BLOCK, PIN)):
             return self._factor_as_singular(point)
         self._regular, self._factored = True, point
         return True
@@ -116,26 +121,22 @@ class SquareNewton:
 
     def _correction(self, point: Point) -> Vector | None:
         """Return a vector whose first n entries are −J⁻¹(g − target)."""
-        rows = (self._target - point.g) * self._equality
-        return self._matrix.solve(np.concatenate((self._zeros[: self._model.n], rows)))
+        return self._matrix.solve(equality_misses(self._model, point.g))
 
     def _multipliers(self, point: Point) -> Vector:
         n, zeros = self._model.n, self._zeros
         if not (norm_inf(point.gradient) and self._factor(point)):
             return zeros
         y = self._matrix.solve(np.concatenate((-point.gradient, zeros[n:])))
-        return zeros if y is None else np.concatenate((zeros[:n], y[n:] * self._equality))
+        equality = self._model.lower == self._model.upper
+        return zeros if y is None else np.where(equality, y, 0.0)
 
     def _search(self, point: Point, tested: bool) -> tuple[Point, Move, float] | None:
         """Return the next point, the move to it, and the next correction's share of this one."""
         model, length = self._model, 1.0
         if (d := self._correction(point)) is None:
             return None
-        whole = point.x + d[: model.n]
-        if (
-            tested
-            and largest_ratio(whole - clip(whole, model.lower, model.upper), self._size) > OVERSHOOT
-        ):
+        if tested and overshoot(model, point.x, d, self._size) > OVERSHOOT:
             length, self.has_cut = 0.5, True
         for trials in range(1, MOST_TRIALS + 1):
             x = kept_within(model, point.x, d, length, KEPT_GAP)
@@ -170,15 +171,20 @@ class SquareNewton:
         return None
 
     def _squares(self, point: Point, reach: Vector) -> float:
-        relative = (point.g - self._target) * self._equality / reach
+        relative = self._relative_misses(point, reach)
         return dot(relative, relative)
 
-    def _diagonal(self, yields: Vector | float) -> Vector:
-        return np.concatenate((FIRST_BLOCK / self._size**2, PIN * (self._equality - 1) - yields))
+    def _relative_misses(self, point: Point, reach: Vector) -> Vector:
+        return equality_misses(self._model, point.g)[self._model.n :] / reach
+
+    def _diagonal(self, yields: Vector) -> Vector:
+        diagonal = square_diagonal(self._model, self._size, FIRST_BLOCK, PIN)
+        diagonal[self._model.n :] -= yields
+        return diagonal
 
     def _halves_the_residual(self, point: Point, trial: Point) -> bool:
-        weights = self._equality / self._reach(point)
-        before, after = (norm_inf((at.g - self._target) * weights) for at in (point, trial))
+        reach = self._reach(point)
+        before, after = (norm_inf(self._relative_misses(at, reach)) for at in (point, trial))
         return after < CONTRACTION * before
 
     def _on_bounds(self, state: PrimalDual) -> Status | None:

@@ -86,14 +86,17 @@ def test_the_step_and_the_next_active_set(seed, n, m):
 
 
 @for_random_sizes
-def test_a_step_is_reflected_at_the_bounds(seed, n, m):
-    rng, model, state, _ = random_pair(seed, n, m)
-    lower, upper, d = model.lower[:n], model.upper[:n], 3 * rng.normal(size=n + m)
-    x = np.clip(state.point.x, lower + 0.1, upper - 0.1)
-    moved = x + 0.5 * d[:n]
-    bound = np.clip(moved, lower, upper)
-    back = np.minimum(abs(bound - moved), 0.3 * abs(x - bound))
-    same(kernel.kept_within(model, x, d, 0.5, 0.3), bound + np.sign(bound - moved) * back)
+def test_strongly_active_limits_and_their_curvature(seed, n, m):
+    rng, model, state, sides = random_pair(seed, n, m)
+    model.sizes = rng.uniform(0.1, 2, n + m)
+    counts = abs(state.y) * np.maximum(abs(state.c), model.sizes) > 1.5
+    strong = sides * (counts | (model.lower == model.upper))
+    same(kernel.strong_sides(model, state, sides, 1.5), (strong, state.y * abs(strong)))
+    sizes = model.sizes[:n]
+    same(kernel.inverse_squares(sizes, 3.0, n + m), np.r_[3 / sizes**2, np.zeros(m)])
+    check_refusals(kernel.inverse_squares, sizes, 1.0, n, sizing=[sizes])
+    limits, pair = only(model, "lower upper sizes"), only(state, "c y")
+    check_refusals(kernel.strong_sides, limits, pair, sides, 1.0, sizing=[sides])
 
 
 @for_random_sizes
@@ -102,7 +105,6 @@ def test_measures_of_a_step(seed, n, m):
     (a, b), sizes = rng.normal(size=(2, n)), rng.uniform(0.1, 2, n + m)
     same(kernel.largest_change(a, b, m), most((abs(b - a) / (1 + abs(b)))[m:]))
     same(kernel.largest_change(a, b, -m), kernel.largest_change(a, b, 0))
-    same(kernel.weighted_squares(a, b, sizes), np.sum((a / np.maximum(abs(b), sizes[:n])) ** 2))
     same(kernel.largest_ratio(a, sizes), most(abs(a) / sizes[:n]))
 
 
@@ -118,7 +120,5 @@ def test_unfit_arrays_are_refused():
     check_refusals(kernel.stepped, model, state, sides, v, PIN, 0.0, 0.0, sizing=sizing)
     with pytest.raises(ValueError, match="Expected 4 entries, but got 3"):
         kernel.stepped(model, state, sides[:3], v, PIN, 0.0, 0.0)
-    check_refusals(kernel.kept_within, model, sides, v, 1.0, 0.1, sizing=[sides])
     check_refusals(kernel.largest_change, v[:4], x, 0, sizing=[x])
-    check_refusals(kernel.weighted_squares, v[:4], x, v[:4], sizing=[x])
     check_refusals(kernel.largest_ratio, x, v[:4], sizing=[x])

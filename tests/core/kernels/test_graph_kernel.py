@@ -36,7 +36,7 @@ def test_a_program_adds_only_what_its_base_lacks_and_follows_every_input():
     program = Program(memory, outputs[1:2], base)
     assert (base.operations, program.operations) == (2, 1)
     for p, x in [(1, [2, 3]), (1, [2, 5]), (2, [2, 5])]:
-        memory.load_number(0, p)
+        memory.load(0, p)
         memory.load(1, x)
         assert program.run()
         assert program.results == pytest.approx([np.sin(p) * x[0] * x[1]])
@@ -95,7 +95,7 @@ def test_any_tape_is_run_or_refused(tape):
         lambda graph, memory: Jacobian(graph, [2], 2),
         lambda graph, memory: memory.load(1, [1.0]),
         lambda graph, memory: memory.load(2, []),
-        lambda graph, memory: memory.load_number(1, 1.0),
+        lambda graph, memory: memory.load(1, 1.0),
         lambda graph, memory: Program(memory, [graph.size]),
         lambda graph, memory: Program(memory, [2], Program(memory, [2])),
         lambda graph, memory: Program(memory, [2], Program(Memory(graph), [2], None, True)),

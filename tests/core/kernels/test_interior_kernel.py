@@ -13,7 +13,15 @@ from kernel_cases import (
     same,
 )
 
-from meritlag.kernels.interior import Residuals, Sides, find_sides, inside
+from meritlag.kernels.interior import (
+    Residuals,
+    Sides,
+    find_sides,
+    inside,
+    leaning_sides,
+    least_contrast,
+    moved_out,
+)
 
 
 def mean(values):
@@ -87,6 +95,18 @@ def test_residuals(seed, n, m):
         same(state.error(mu), max(most(abs(r)), dual_error))
 
 
+@for_random_sizes
+def test_what_the_finish_reads_from_a_state(seed, n, m):
+    state = Residuals(*random_iterate(np.random.default_rng(seed), n, m))
+    interior, ratio = state.interior, state.z / state.gap
+    same(state.multipliers(), np.r_[(state.dual - state.pull)[:n], state.lam])
+    same(least_contrast(state), np.exp(np.min(abs(np.log(ratio)), initial=np.inf)))
+    lean = np.bincount(interior.index, interior.sign * ratio * (ratio > 1), n + m)
+    same(leaning_sides(interior, ratio), 1 - interior.moves - np.sign(lean))
+    limit, sign = interior.limit, interior.sign
+    same(moved_out(limit, sign, 0.1), limit - 0.1 * sign * np.maximum(1, abs(limit)))
+
+
 def test_a_point_without_derivatives_gives_the_primal_quantities():
     interior, point, w, lam, z = random_iterate(np.random.default_rng(1), 4, 3)
     whole = Residuals(interior, point, w, lam, z)
@@ -127,6 +147,10 @@ def test_unfit_arrays_are_refused():
     lower, upper = interior.lower, interior.upper
     check_refusals(find_sides, lower, upper, sizing=[lower])
     check_refusals(inside, w, lower, upper, 0.1, 0.1, sizing=[w])
+    check_refusals(moved_out, interior.limit, interior.sign, 0.1, sizing=[interior.limit])
+    check_refusals(leaning_sides, only(interior, "sides sign moves"), z)
+    state = only(Residuals(interior, point, w, lam, z), "gap z")
+    check_refusals(least_contrast, state, sizing=[state.gap])
     interior = only(interior, "sides jacobian sign limit damping moves weight force_unit")
     check_refusals(Residuals, interior, point, w, lam, z, sizing=[point.gradient])
     for interior.sides in (None, "sides"):

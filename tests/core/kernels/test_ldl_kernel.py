@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from meritlag.kernels.ldl import Ldl
 
 seeded = settings(derandomize=True, max_examples=150, deadline=None)
-SEEDS, SIZES = st.integers(0, 10**6), st.sampled_from([1, 2, 5, 12, 40, 90])
+SEEDS, SIZES = st.integers(0, 10**6), st.sampled_from([1, 2, 5, 12, 40, 64, 65, 90])
 
 
 def random_matrix(rng, size):
@@ -30,18 +30,21 @@ def dense(rows, columns, values, diagonal):
 def test_inertia_and_solution(seed, size, most_growth, spare):
     rng = np.random.default_rng(seed)
     rows, columns, values, diagonal = random_matrix(rng, size)
-    factors = Ldl(rows, columns, rng.permutation(size))
+    ldl = Ldl(rows, columns, rng.permutation(size))
     for added in (0.0, 0.3):  # the second call reuses the analysis
         matrix = dense(rows, columns, values, diagonal + added)
-        factors.factor(values, diagonal + added, rng.uniform(0.5, 2, size), most_growth, spare)
+        ldl.factor(values, diagonal + added, rng.uniform(0.5, 2, size), most_growth, spare)
         eigenvalues = np.linalg.eigvalsh(matrix)
         if abs(eigenvalues).min() > 1e-6:
-            assert (factors.negatives, factors.zeros) == (np.count_nonzero(eigenvalues < 0), 0)
+            assert (ldl.factors.negatives, ldl.factors.zeros) == (
+                np.count_nonzero(eigenvalues < 0),
+                0,
+            )
             x = rng.standard_normal(size)
-            assert matrix @ factors.solve(matrix @ x) == pytest.approx(matrix @ x, abs=1e-7)
-            assert spare == 0 or factors.growth <= most_growth
+            assert matrix @ ldl.solve(matrix @ x) == pytest.approx(matrix @ x, abs=1e-7)
+            assert spare == 0 or ldl.factors.growth <= most_growth
         elif abs(eigenvalues).min() < 1e-15:
-            assert factors.least_pivot < 1e-9
+            assert ldl.factors.least_pivot < 1e-9
 
 
 @seeded
@@ -53,9 +56,9 @@ def test_wild_values_end_and_leave_no_trace(seed, size):
     used, fresh = Ldl(rows, columns, order), Ldl(rows, columns, order)
     wild = rng.choice([0, 0, 0, 1, -1, 1e-320, 1e300, np.inf, np.nan], 6)
     used.factor(rng.choice(wild, values.size), rng.choice(wild, size), ones, wild[0], seed % 3 - 1)
-    assert used.negatives + used.zeros <= size == used.solve(ones).size
-    for factors in (used, fresh):
-        factors.factor(values, diagonal, ones, 100.0, 4)
+    assert used.factors.negatives + used.factors.zeros <= size == used.solve(ones).size
+    for ldl in (used, fresh):
+        ldl.factor(values, diagonal, ones, 100.0, 4)
     assert used.solve(ones).tolist() == fresh.solve(ones).tolist()
 
 
@@ -64,38 +67,38 @@ def test_wide_fronts(count):
     rng, size = np.random.default_rng(count), 300
     rows, columns = rng.integers(size, size=(2, count))
     values, diagonal = rng.standard_normal(count), rng.integers(-1, 2, size) * 5.0
-    matrix, factors = dense(rows, columns, values, diagonal), Ldl(rows, columns, np.arange(size))
-    factors.factor(values * 1e300, diagonal, np.full(size, 1e3), 10.0, 100)  # overflows in silence
-    factors.factor(values, diagonal, np.ones(size), 10.0, 100)
-    assert factors.negatives == np.count_nonzero(np.linalg.eigvalsh(matrix) < 0)
-    assert matrix @ factors.solve(diagonal) == pytest.approx(diagonal, abs=1e-8)
+    matrix, ldl = dense(rows, columns, values, diagonal), Ldl(rows, columns, np.arange(size))
+    ldl.factor(values * 1e300, diagonal, np.full(size, 1e3), 10.0, 100)  # overflows in silence
+    ldl.factor(values, diagonal, np.ones(size), 10.0, 100)
+    assert ldl.factors.negatives == np.count_nonzero(np.linalg.eigvalsh(matrix) < 0)
+    assert matrix @ ldl.solve(diagonal) == pytest.approx(diagonal, abs=1e-8)
 
 
 @pytest.mark.parametrize("diagonal", [0.0, 1e-12])
 def test_delays_cannot_make_a_front_dense(diagonal):
     """Every variable would like to wait for the one row that they share."""
     n = 20_000
-    factors = Ldl(np.full(n, n), np.arange(n), np.arange(n + 1))
-    factors.factor(np.ones(n), np.append(np.full(n, diagonal), 0), np.ones(n + 1), 1e3, 16)
-    assert factors.entries < 50 * n
-    assert (factors.negatives, factors.zeros) == (1, 0 if diagonal else n - 1)
+    ldl = Ldl(np.full(n, n), np.arange(n), np.arange(n + 1))
+    ldl.factor(np.ones(n), np.append(np.full(n, diagonal), 0), np.ones(n + 1), 1e3, 16)
+    assert ldl.factors.entries < 50 * n
+    assert (ldl.factors.negatives, ldl.factors.zeros) == (1, 0 if diagonal else n - 1)
 
 
 def test_bad_arguments_are_refused():
     for rows, order in [([2], [0, 1]), ([1], [0, 0]), ([1], [0, 2]), ([1, 1], [0, 1])]:
         with pytest.raises((IndexError, ValueError)):
             Ldl(rows, [0], order)
-    factors, two = Ldl([1], [0], [0, 1]), np.ones(2)
+    ldl, two = Ldl([1], [0], [0, 1]), np.ones(2)
     with pytest.raises(RuntimeError, match="no factors"):
-        factors.solve(two)
+        ldl.solve(two)
     with pytest.raises(ValueError, match="Expected 2 entries"):
-        factors.factor(two, np.ones(1), two, 10.0, 0)
+        ldl.factor(two, np.ones(1), two, 10.0, 0)
 
 
 def test_an_empty_matrix():
-    factors, none = Ldl([], [], []), np.zeros(0)
-    factors.factor(none, none, none, 10.0, 0)
-    assert factors.solve(none).size == factors.negatives == 0
+    ldl, none = Ldl([], [], []), np.zeros(0)
+    ldl.factor(none, none, none, 10.0, 0)
+    assert ldl.solve(none).size == ldl.factors.negatives == 0
 
 
 def test_a_link_that_has_decayed_to_almost_nothing_pairs_no_columns():
@@ -106,6 +109,20 @@ def test_a_link_that_has_decayed_to_almost_nothing_pairs_no_columns():
     for last in range(3, 40, 12):  # a longer border keeps the third column out of the first front
         ring = np.arange(3, last)
         order, ones = np.arange(last), np.ones(ring.size)
-        factors = Ldl(np.r_[rows, 0 * ring + 2], np.r_[columns, ring], order)
-        factors.factor(np.r_[values, 0 * ones], np.r_[diagonal, ones], np.ones(last), 1e4, 16)
-        assert matrix @ factors.solve(np.r_[rhs, ones])[:3] == pytest.approx(rhs)
+        ldl = Ldl(np.r_[rows, 0 * ring + 2], np.r_[columns, ring], order)
+        ldl.factor(np.r_[values, 0 * ones], np.r_[diagonal, ones], np.ones(last), 1e4, 16)
+        assert matrix @ ldl.solve(np.r_[rhs, ones])[:3] == pytest.approx(rhs)
+
+
+@pytest.mark.parametrize("blocks", [1, 3, 40])
+def test_a_square_system_keeps_its_blocks_of_zeros(blocks):
+    """[0 J'; J 0] with a bidiagonal J needs no more entries than LU does, and many are apart."""
+    size = 10 * blocks
+    chain = np.flatnonzero(np.arange(size) % 10)
+    rows, columns = size + np.r_[np.arange(size), chain], np.r_[np.arange(size), chain - 1]
+    values, zeros = np.r_[np.full(size, 2.0), np.ones(chain.size)], np.zeros(2 * size)
+    ldl = Ldl(rows, columns, np.arange(2 * size).reshape(2, -1).T.ravel())
+    ldl.factor(values, zeros, zeros + 1, 1e4, 16)
+    assert (ldl.factors.negatives, ldl.factors.entries) == (size, chain.size)
+    rhs = np.arange(2.0 * size)
+    assert dense(rows, columns, values, zeros) @ ldl.solve(rhs) == pytest.approx(rhs)

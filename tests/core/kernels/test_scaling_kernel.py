@@ -1,10 +1,12 @@
 """Selecting and scaling against NumPy's indexing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from kernel_cases import check_refusals, for_random_sizes, same
+from kernel_cases import check_refusals, for_random_sizes, random_model, same
 
-from meritlag.kernels.scaling import Selection
+from meritlag.kernels.scaling import NO_SLOPES, ScaledProblem, Selection
 from meritlag.kernels.sparse import Pattern
 
 
@@ -63,3 +65,42 @@ def test_unfit_arrays_are_refused():
         selection.scaled_entries(three, Pattern([0], [0], (2, 2)), two, two)
     with pytest.raises(TypeError, match="Pattern"):
         selection.scaled_entries(three, None, two, two)
+
+
+@for_random_sizes
+def test_the_problem_is_called_in_its_own_units(seed, n, m):
+    rng, seen = np.random.default_rng(seed), []
+    pattern = random_model(rng, n, m).jacobian
+    x, unscale, gradient, curvatures = rng.uniform(0.5, 2, (4, n))
+    (g, row_scale, lam), slopes = rng.uniform(0.5, 2, (3, m)), rng.normal(size=pattern.count)
+    scaled = ScaledProblem()
+    scaled.problem = SimpleNamespace(
+        evaluate=lambda at: seen.append(at) or (2.0, g, np.r_[9, gradient], slopes),
+        values=lambda at: (2.0, g),
+        hessian=lambda *at: seen.append(at) or curvatures,
+    )
+    scaled.reduction = SimpleNamespace(
+        variable_selection=Selection(1 + np.arange(n), n + 1),
+        row_selection=Selection(np.arange(m), m),
+        jacobian_selection=Selection(np.arange(pattern.count), pattern.count),
+        hessian_selection=Selection(np.arange(n), n),
+        jacobian=pattern,
+        hessian=[Pattern(np.arange(n), np.arange(n), (n, n))],
+        sparsity=SimpleNamespace(check_values=len),
+    )
+    scaled.objective_scale, scaled.row_scale, scaled._unscale = 3.0, row_scale, unscale
+    scaled._user_x = np.full(n + 1, 7.0)
+
+    point, trial = scaled.evaluate(x), scaled.trial(x)
+    same(np.r_[point.f, point.g, point.gradient], np.r_[6, g * row_scale, 3 * gradient * unscale])
+    same(point.jacobian, slopes * row_scale[pattern.rows] * unscale[pattern.columns])
+    same(np.r_[trial.f, trial.g], np.r_[point.f, point.g])
+    assert trial.gradient is NO_SLOPES and point.replaced(f=1.0).g is point.g
+    same(scaled.hessian(x, 0.5, lam)[0], curvatures * unscale**2)
+    same(
+        np.r_[seen[0], np.hstack(seen[1])],
+        np.r_[7, x * unscale, 7, x * unscale, 1.5, lam * row_scale],
+    )
+    scaled.reduction.row_selection = None
+    with pytest.raises(TypeError, match="row_selection"):
+        scaled.evaluate(x)

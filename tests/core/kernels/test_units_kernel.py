@@ -83,8 +83,21 @@ class Formula:
 
 
 def fit_of(model, point, trust=TRUST):
-    slopes = point.gradient, point.jacobian
-    return UnitFit(model.jacobian, point, slopes, model.lower, model.upper, trust)
+    return UnitFit(model.jacobian, point, point, model.lower, model.upper, trust)
+
+
+@for_random_sizes
+def test_the_steeper_of_two_slopes_counts(seed, n, m):
+    rng = np.random.default_rng(seed)
+    model = random_model(rng, n, m)
+    point, near = random_point(rng, model), random_point(rng, model)
+    both = UnitFit(model.jacobian, point, near, model.lower, model.upper, TRUST)
+    point.gradient = np.maximum(abs(point.gradient), abs(near.gradient))
+    point.jacobian = np.maximum(abs(point.jacobian), abs(near.jacobian))
+    fits = both, fit_of(model, point)
+    for fit in fits:
+        fit.relax(0.0, 3)
+    assert fits[0].units(200).tolist() == fits[1].units(200).tolist()
 
 
 @for_random_sizes

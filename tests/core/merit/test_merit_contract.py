@@ -3,7 +3,6 @@
 Each entry of CONTRACTS returns the function's value along a path, and the slope that it claims.
 """
 
-import copy
 import importlib
 import inspect
 import pkgutil
@@ -110,9 +109,9 @@ def augmented_lagrangian(model, state, rng):
 @contract(ExponentialLagrangian)
 def exponential_lagrangian(model, state, rng):
     limits = RowLimits.of(model.lower[model.n :], model.upper[model.n :])
-    held = copy.copy(model)  # it wants states without slacks, so hold every row at its limit
-    held.upper = np.concatenate((model.upper[: model.n], model.lower[model.n :]))
-    state, estimate = random_state(held, rng), 10 * rng.standard_normal(model.m)
+    # It wants states without slacks, so hold every row at its limit.
+    model.upper = np.concatenate((model.upper[: model.n], model.lower[model.n :]))
+    state, estimate = random_state(model, rng), 10 * rng.standard_normal(model.m)
     merit = ExponentialLagrangian(MU, 5.0, estimate, limits, state)
     # As in the method, a row whose penalty is flat has its force for a multiplier.
     lam = np.where(merit.kappa > 1e4, merit.forces(state), state.lam)
