@@ -163,7 +163,8 @@ def largest_ratio(v: Any, sizes: Any) -> float:
     count, worst = length(v), 0.0
     entries, size = readable(v, count), readable(sizes, count)
     for j in range(count):
-        worst = max(worst, fabs(entries[j]) / size[j])
+        if fabs(entries[j]) > worst * size[j]:  # few need the division
+            worst = fabs(entries[j]) / size[j]
     return worst
 
 

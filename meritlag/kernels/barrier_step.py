@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
@@ -169,22 +169,23 @@ class Condensed:
         common: cython.double = 0.0 if each else kappa
         yields = readable(kappa, m) if each else cython.address(common)
         fraction: cython.double = max(least_fraction, 1 - mu)
-        narrowing, fall, phi_slope, norm, relative = fraction, fraction, 0.0, 0.0, 0.0
+        narrowing, fall, phi_slope, norm = fraction, fraction, 0.0, 0.0
         for k in range(count):
-            widening = dw[self._index[k]] * self._sign[k] / gap[k]
-            dz[k] = mu / gap[k] - z[k] - z[k] * widening
+            per_gap = 1 / gap[k]
+            widening = dw[self._index[k]] * self._sign[k] * per_gap
+            dz[k] = mu * per_gap - z[k] - z[k] * widening
             narrowing, fall = max(narrowing, -widening), max(fall, -dz[k] / z[k])
         for k in range(count if fall != narrowing else 0):
             dz[k] *= narrowing / fall
         for j in range(size):
             phi_slope += gradient[j] * dw[j]
-            norm, relative = max(norm, fabs(dw[j])), max(relative, fabs(dw[j]) / (1 + fabs(w[j])))
+            norm = max(norm, fabs(dw[j]))
         for i in range(m):
             dlam[i] = found[n + i]
             row_change[i] = yields[each * i] * dlam[i] - r[i]
             phi_slope -= lam[i] * row_change[i]
         step.longest, step.dual_length = fraction / narrowing, fraction / fall
-        step.slope, step.norm, step.relative_norm = phi_slope, norm, relative
+        step.slope, step.norm, step.relative_norm = phi_slope, norm, _relative_norm(size, dw, w)
         return step
 
     def moved(self, state: Any, step: Step, along: cython.double, z_along: cython.double) -> tuple:
@@ -211,56 +212,35 @@ class Condensed:
         `affine` and `centred` are (dx, dλ) for the shares 0 and 1.
         """
         size, count, tries = self._size, self._count, length(shares)
-        if tries > 12:
-            raise ValueError(f"At most 12 shares can be tried at once, not {tries}.")
-        out, work = new_doubles(tries), new_doubles(4 * count)
+        padded = (count + 7) // 8 * 8
+        out, work = new_doubles(tries), new_doubles(2 * padded)
         quality, share = writable(out, tries), readable(shares, tries)
-        first = writable(work, 4 * count)
-        more, products, central = first + count, first + 2 * count, first + 3 * count
+        # Single precision halves the time, and tells apart shares that differ by factors.
+        first = cython.cast(cython.p_float, writable(work, 2 * padded))
+        more, products, central = first + padded, first + 2 * padded, first + 3 * padded
         state = self._state
         mean: cython.double = state.mean_product
         affine = self.primal_step(affine, self._gradient(0.0))
         centred = self.primal_step(centred, self._gradient(mean))
         dw0, dw1, w = readable(affine, size), readable(centred, size), readable(self._w, size)
-        z, gap, reach = readable(self._z, count), readable(self._gap, count), 0.0
+        z, gap = readable(self._z, count), readable(self._gap, count)
         primal: cython.double = state.linear_squares[0]
         dual: cython.double = state.linear_squares[1]
-        # One lane for each share, so that the loops vectorise without reordering a sum.
-        sigma = cython.declare(cython.double[12])
-        a = cython.declare(cython.double[12])
-        b = cython.declare(cython.double[12])
-        squares = cython.declare(cython.double[12])
-        t: cython.Py_ssize_t
-        held = release_gil(count * tries)
-        for j in range(size):
-            reach = max(reach, fabs(dw0[j]) / (1 + fabs(w[j])))
-        self.reach = reach
-        for t in range(12):
-            sigma[t], squares[t] = share[t] if t < tries else 0.0, 0.0
-            a[t] = b[t] = max(least_fraction, 1 - sigma[t] * mean)
+        held, per_mean = release_gil(count * tries), 1 / mean
+        self.reach = _relative_norm(size, dw0, w)
         for k in range(count):
-            j, per_gap = self._index[k], self._sign[k] / gap[k]
+            j, per_product = self._index[k], 1 / (gap[k] * z[k])
+            per_gap = self._sign[k] * z[k] * per_product
             first[k], more[k] = dw0[j] * per_gap, (dw1[j] - dw0[j]) * per_gap
-            products[k] = gap[k] * z[k]
-            central[k] = mean / products[k]
-            base, slope, centre = first[k], more[k], central[k]
-            for t in range(12):
-                widening = base + sigma[t] * slope
-                a[t] = max(a[t], -widening)
-                b[t] = max(b[t], 1 + widening - sigma[t] * centre)
-        for t in range(12):
-            fraction = max(least_fraction, 1 - sigma[t] * mean)
-            a[t], b[t] = fraction / a[t], fraction / b[t]
-        for k in range(count):
-            base, slope, centre, now = first[k], more[k], central[k], products[k]
-            for t in range(12):
-                widening = base + sigma[t] * slope
-                rise = sigma[t] * centre - 1 - widening
-                product = now * (1 + a[t] * widening) * (1 + b[t] * rise)
-                squares[t] += product * product
+            products[k], central[k] = gap[k] * z[k] * per_mean, mean * per_product
+        for k in range(count, padded):
+            first[k] = more[k] = products[k] = central[k] = 0.0
         for t in range(tries):
-            left, right = 1 - a[t], 1 - b[t]
-            quality[t] = left * left * primal + right * right * dual + squares[t] / count
+            fraction: cython.float = max(least_fraction, 1 - share[t] * mean)
+            a, b = _longest(count, first, more, central, share[t], fraction)
+            squares = _squares(padded, first, share[t], a, b)
+            linear = (1.0 - a) * (1.0 - a) * primal + (1.0 - b) * (1.0 - b) * dual
+            quality[t] = linear + mean * mean * squares / count if squares < INFINITY else INFINITY
         resume_gil(held)
         return out
 
@@ -277,6 +257,79 @@ def _add(
 ) -> cython.void:
     for k in range(size):
         out[k] = v[k] + times * d[k]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _relative_norm(
+    size: cython.Py_ssize_t, dw: cython.p_double, w: cython.p_double
+) -> cython.double:
+    worst = 0.0
+    for j in range(size):
+        if fabs(dw[j]) > worst * (1 + fabs(w[j])):  # few need the division
+            worst = fabs(dw[j]) / (1 + fabs(w[j]))
+    return worst
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _bits(value: cython.float) -> cython.int:
+    """Positive numbers keep their order as integers, and a maximum of those vectorises."""
+    bits: cython.int = 0
+    memcpy(cython.address(bits), cython.address(value), 4)
+    return bits
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _longest(
+    count: cython.Py_ssize_t,
+    first: cython.p_float,
+    more: cython.p_float,
+    central: cython.p_float,
+    share: cython.float,
+    fraction: cython.float,
+) -> tuple[cython.float, cython.float]:
+    """Return the lengths that take at most this fraction off each gap, and off each z."""
+    one: cython.float = 1.0
+    narrowing = fall = _bits(fraction)
+    for k in range(count):
+        widening: cython.float = first[k] + share * more[k]
+        narrowing = max(narrowing, _bits(-widening))
+        fall = max(fall, _bits(one + widening - share * central[k]))
+    worst = cython.declare(cython.float[2])
+    found = cython.declare(cython.int[2], [narrowing, fall])
+    memcpy(worst, found, 8)
+    return fraction / worst[0], fraction / worst[1]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _squares(
+    padded: cython.Py_ssize_t,
+    first: cython.p_float,
+    share: cython.float,
+    a: cython.float,
+    b: cython.float,
+) -> cython.double:
+    """Return the sum of the squares of gap·z/mean after steps of these lengths, in eight lanes."""
+    more, products, central = first + padded, first + 2 * padded, first + 3 * padded
+    sums = cython.declare(cython.float[8], [0, 0, 0, 0, 0, 0, 0, 0])
+    one: cython.float = 1.0
+    lane: cython.Py_ssize_t
+    for block in range(padded // 8):
+        for lane in range(8):
+            k = 8 * block + lane
+            widening: cython.float = first[k] + share * more[k]
+            rise: cython.float = share * central[k] - one - widening
+            product: cython.float = products[k] * (one + a * widening) * (one + b * rise)
+            sums[lane] += product * product
+    return sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5] + sums[6] + sums[7]
 
 
 def between(first: Any, second: Any, share: cython.double) -> Any:

@@ -35,6 +35,7 @@ class Ldl:
 
     _given: cython.Py_ssize_t
     _fronts: cython.Py_ssize_t
+    _n: cython.Py_ssize_t
     # The tree.
     _order: cython.p_int
     _first: cython.p_int
@@ -50,6 +51,7 @@ class Ldl:
     # Blocks that wait for their parent: lower triangles, with their delayed columns first.
     _stack: Store
     _stack_top: cython.Py_ssize_t
+    _stacked_rows: cython.Py_ssize_t
     _depth: cython.Py_ssize_t
     _stacked: cython.p_int
     _passed: cython.p_int
@@ -60,14 +62,17 @@ class Ldl:
     _sparse: Front
     _dense: Front
 
-    def __cinit__(self, rows: Any, columns: Any, order: Any) -> None:
-        """Take the positions of the entries. Those on the diagonal are ignored."""
+    def __cinit__(self, rows: Any, columns: Any, order: Any, n: cython.Py_ssize_t = 0) -> None:
+        """Take the positions of the entries. Those on the diagonal are ignored.
+
+        For `may_stop`, the block of the rows from n on must have no positive eigenvalue.
+        """
         tree = AssemblyTree(rows, columns, order)
         size: cython.Py_ssize_t = len(tree.order)
         fronts: cython.Py_ssize_t = len(tree.parent)
         self.factors = Factors()
         self.factors.prepare(size)
-        self._given, self._fronts = len(rows), fronts
+        self._given, self._fronts, self._n = len(rows), fronts, n
         self._order, self._first = self.factors.hold(tree.order), self.factors.hold(tree.first)
         self._parent, self._border_start = (
             self.factors.hold(tree.parent),
@@ -97,7 +102,7 @@ class Ldl:
         )
         self._link()
 
-    def __init__(self, rows: Any, columns: Any, order: Any):
+    def __init__(self, rows: Any, columns: Any, order: Any, n: int = 0):
         """The work is in `__cinit__`, which runs exactly once."""
 
     @cython.cfunc
@@ -119,11 +124,15 @@ class Ldl:
         scale: Any,
         most_growth: cython.double,
         spare: cython.Py_ssize_t,
+        may_stop: cython.bint = False,
     ) -> None:
         """Delay a column rather than let a multiplier pass `most_growth`.
 
         A front takes in as many delayed columns as it has rows, and `spare` more. Further ones
         could find no partner there, so their pivots are taken as they are.
+
+        If it `may_stop`, it ends without factors once fewer than n eigenvalues can be positive, and
+        `negatives` is then one more than the rows from n on.
         """
         values, diagonal, scale = as_doubles(values), as_doubles(diagonal), as_doubles(scale)
         given, own = readable(values, self._given), readable(diagonal, self.factors.size)
@@ -132,7 +141,7 @@ class Ldl:
         self.factors.claim(False)
         state = release_gil(10.0 * (self.factors.size + self._given))
         memcpy(self.factors.scale, scales, self.factors.size * cython.sizeof(cython.double))
-        fits = self._factor(given, own, most_growth, spare)
+        fits = self._factor(given, own, most_growth, spare, may_stop)
         resume_gil(state)
         self.factors.busy = False
         if not fits or self._dense.error is not None:
@@ -158,9 +167,11 @@ class Ldl:
         diagonal: cython.p_double,
         most_growth: cython.double,
         spare: cython.Py_ssize_t,
+        may_stop: cython.bint,
     ) -> cython.bint:
         self.factors.clear()
-        self.delays = self._stack_top = self._delayed_top = self._depth = 0
+        self.delays = self._stack_top = self._delayed_top = self._depth = self._stacked_rows = 0
+        lower_rows: cython.Py_ssize_t = 0
         memset(self._received, 0, self._fronts * cython.sizeof(cython.int))
         for k in range(self._fronts):
             if self._received[k] + self._rows_of(k) <= 64:
@@ -171,6 +182,12 @@ class Ldl:
                 if not self._assemble(self._dense, k, values, diagonal):
                     return False
                 self._eliminate(self._dense, k, most_growth, spare)
+            # Each lower row that no front has touched yet adds an eigenvalue of at most 0.
+            for position in range(self._first[k], self._first[k + 1]):
+                lower_rows += self._order[position] >= self._n
+            if may_stop and self.factors.negatives > lower_rows + self._stacked_rows:
+                self.factors.negatives, self.factors.done = self.factors.size - self._n + 1, -1
+                break
         return True
 
     @cython.cfunc
@@ -231,6 +248,7 @@ class Ldl:
                 passed + self._border_start[child + 1] - self._border_start[child]
             )
             self._delayed_top -= passed
+            self._stacked_rows -= size
             for i in range(passed):
                 target[i], front.index[filled] = filled, self._delayed[self._delayed_top + i]
                 filled += 1
@@ -277,6 +295,7 @@ class Ldl:
         size = front.left + front.height - front.summed
         self._stack_top += size * (size + 1) // 2
         self._delayed_top += front.left
+        self._stacked_rows += size
         self.delays += front.left
         self._passed[k] = cython.cast(cython.int, front.left)
         self._received[parent] += self._passed[k]

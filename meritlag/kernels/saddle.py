@@ -4,12 +4,14 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
+    checked_indices,
     integers,
     new_doubles,
+    new_integers,
     readable,
     release_gil,
     resume_gil,
@@ -22,28 +24,41 @@ from meritlag.kernels.sparse import Pattern
 
 MOST_REFINEMENTS = cython.declare(cython.int, 6)
 
-# H or J. Its rows are those of the whole matrix from `first` on.
-_Block = cython.struct(
-    row=cython.p_int,
-    column=cython.p_int,
-    value=cython.p_double,
-    count=cython.Py_ssize_t,
-    first=cython.Py_ssize_t,
-)
+# Sizes count as lying between 2 to minus this and 2 to this. A zero has the second exponent.
+WIDEST = cython.declare(cython.int, 498)
+NOTHING = cython.declare(cython.int, -10_000)
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _unit(size: cython.double) -> cython.double:
-    """Return the power of two that brings the size into [1, 2), or 1 for a size of 0."""
+def _exponent(value: cython.double) -> cython.int:
+    """Return ⌊log₂|value|⌋."""
     bits: cython.ulonglong = 0
-    size = min(max(size, 1e-150), 1e150) if size > 0 else 1.0
-    memcpy(cython.address(bits), cython.address(size), 8)
-    bits = (2046 - (bits >> 52)) << 52
-    memcpy(cython.address(size), cython.address(bits), 8)
-    return size
+    memcpy(cython.address(bits), cython.address(value), 8)
+    biased: cython.int = cython.cast(cython.int, bits >> 52) & 2047
+    return biased - 1023 if biased else NOTHING
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _undoing(exponent: cython.int) -> cython.int:
+    """Return the exponent of the scale that brings such a size into [1, 2), or 0 for a zero."""
+    return -min(max(exponent, -WIDEST), WIDEST) if exponent > NOTHING // 4 else 0
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _power(exponent: cython.int) -> cython.double:
+    bits: cython.ulonglong = cython.cast(cython.ulonglong, 1023 + exponent) << 52
+    power: cython.double = 0.0
+    memcpy(cython.address(power), cython.address(bits), 8)
+    return power
 
 
 @cython.final
@@ -52,10 +67,9 @@ class SaddleMatrix:
     """Entries are those of one triangle of H, then those of J. Repeated ones add up."""
 
     values = cython.declare(object, visibility="readonly")  # type: Any
-    """With zeros in place of the entries on the diagonal."""
+    """Those off the diagonal."""
     diagonal = cython.declare(object, visibility="readonly")  # type: Any
     scale = cython.declare(object, visibility="readonly")  # type: Any
-    residual = cython.declare(object, visibility="readonly")  # type: Any
     ldl = cython.declare(object, visibility="readonly")  # type: Any
     clearance = cython.declare(cython.double, visibility="readonly")  # type: float
     """The least scaled pivot, over the growth and the squared weight of the rows."""
@@ -68,17 +82,24 @@ class SaddleMatrix:
     _n: cython.Py_ssize_t
     _size: cython.Py_ssize_t
     _count: cython.Py_ssize_t
-    _indices: tuple
-    _blocks = cython.declare(_Block[2])
+    _split: cython.Py_ssize_t
+    _hessian_entries: cython.Py_ssize_t
+    _finite: cython.bint
+    _row: cython.p_int
+    _column: cython.p_int
+    _source: cython.p_int  # of H's entries off the diagonal, and then of those on it
+    _on_diagonal: cython.p_int
+    _exponents: cython.p_int  # of the entries
+    _tops: cython.p_int  # of each row's largest entry, without J' in those of the variables
+    _units: cython.p_int  # of `scale`
     _value: cython.p_double
     _own: cython.p_double
     _diagonal: cython.p_double
     _scale: cython.p_double
-    _residual: cython.p_double
-    _terms: cython.p_double
+    _sums: cython.p_double  # for each row its residual, and the terms that cancel in it
 
     def __cinit__(self, hessian: Any, jacobian: Any, order_of: Any, floor: cython.double) -> None:
-        """Take the two patterns, whose indices are checked already and are not copied.
+        """Take the two patterns.
 
         `order_of(rows, columns, size)` orders the pivots. For `floor` see `backward_error`.
         """
@@ -87,22 +108,36 @@ class SaddleMatrix:
         (m, n), square = jacobian.shape, hessian.shape
         if square != (n, n):
             raise IndexError(f"The Hessian must be {n} by {n}, not {square}.")
-        self._indices = hessian.rows, hessian.columns, jacobian.rows, jacobian.columns
-        size = n + m
-        self._n, self._size, self._count = n, size, hessian.count + jacobian.count
-        self._held, self.values = np.zeros(2 * size + 2), np.zeros(self._count)
-        self.diagonal, self.scale, self.residual = np.zeros(size), np.ones(size), np.zeros(size)
-        self._value, self._own = writable(self.values, 0), writable(self._held, 0)
-        self._diagonal, self._scale = writable(self.diagonal, 0), writable(self.scale, 0)
-        self._residual, self._terms = writable(self.residual, 0), self._own + self._size
-        h, j = self._blocks, self._blocks + 1
-        h.count, h.first, h.value = hessian.count, 0, self._value
-        j.count, j.first, j.value = jacobian.count, n, self._value + h.count
-        h.row, h.column = integers(self._indices[0], h.count), integers(self._indices[1], h.count)
-        j.row, j.column = integers(self._indices[2], j.count), integers(self._indices[3], j.count)
-        rows = np.concatenate((hessian.rows, jacobian.rows.astype(np.intp) + n))
-        columns = np.concatenate((hessian.columns, jacobian.columns))
-        self.ldl, self._floor = Ldl(rows, columns, order_of(rows, columns, size)), floor
+        size: cython.Py_ssize_t = n + m
+        across = hessian.rows != hessian.columns
+        source = np.concatenate((across.nonzero()[0], (~across).nonzero()[0]))
+        self._n, self._size, self._hessian_entries = n, size, hessian.count
+        self._split = np.count_nonzero(across)
+        self._count = self._split + jacobian.count
+        rows = np.concatenate((hessian.rows[across], jacobian.rows.astype(np.intp) + n))
+        rows = checked_indices(rows, size)
+        columns = np.concatenate((hessian.columns[across], jacobian.columns))
+        self._held = (
+            rows,
+            checked_indices(columns, n),
+            checked_indices(source, hessian.count),
+            checked_indices(hessian.rows[~across], n),
+            new_integers(self._count + 2 * size),
+            np.zeros(3 * size + 2),
+        )
+        self._row, self._column = integers(rows, self._count), integers(self._held[1], self._count)
+        self._source, self._on_diagonal = integers(self._held[2], 0), integers(self._held[3], 0)
+        self._exponents, self._own = integers(self._held[4], 0), writable(self._held[5], 0)
+        self._tops, self._sums = self._exponents + self._count, self._own + size
+        self._units = self._tops + size
+        self.values, self.diagonal, self.scale = (
+            np.zeros(self._count),
+            np.zeros(size),
+            np.ones(size),
+        )
+        self._value, self._diagonal = writable(self.values, 0), writable(self.diagonal, 0)
+        self._scale = writable(self.scale, 0)
+        self.ldl, self._floor = Ldl(rows, columns, order_of(rows, columns, size), n), floor
         self._factors = self.ldl.factors
 
     def __init__(self, hessian: Any, jacobian: Any, order_of: Any, floor: float):
@@ -110,17 +145,28 @@ class SaddleMatrix:
 
     def load(self, hessian: Any, jacobian: Any) -> None:
         hessian, jacobian = as_doubles(hessian), as_doubles(jacobian)
-        h, wide = self._blocks[0], cython.sizeof(cython.double)
-        split, rest = h.count, self._blocks[1].count
-        upper, lower = readable(hessian, split), readable(jacobian, rest)
-        memset(self._own, 0, self._n * wide)
+        upper, split = readable(hessian, self._hessian_entries), self._split
+        lower, value = readable(jacobian, self._count - split), self._value
+        row, column, exponents, tops = self._row, self._column, self._exponents, self._tops
+        state = release_gil(self._count)
+        memset(self._own, 0, self._n * cython.sizeof(cython.double))
         for e in range(split):
-            if h.row[e] == h.column[e]:
-                self._own[h.row[e]] += upper[e]
-            else:
-                self._value[e] = upper[e]
-        for e in range(rest):
-            self._value[split + e] = lower[e]
+            value[e] = upper[self._source[e]]
+        for e in range(split, self._hessian_entries):
+            self._own[self._on_diagonal[e - split]] += upper[self._source[e]]
+        memcpy(value + split, lower, (self._count - split) * cython.sizeof(cython.double))
+        top: cython.int = 0
+        for e in range(self._count):
+            exponents[e] = _exponent(value[e])
+            top = max(top, exponents[e])
+        self._finite = top < 1024
+        for i in range(self._size):
+            tops[i] = NOTHING
+        for e in range(self._count):
+            tops[row[e]] = max(tops[row[e]], exponents[e])
+        for e in range(split):
+            tops[column[e]] = max(tops[column[e]], exponents[e])
+        resume_gil(state)
 
     def times(self, v: Any) -> Any:
         """Multiply by [H J'; J 0]."""
@@ -129,12 +175,10 @@ class SaddleMatrix:
         state = release_gil(self._count)
         for i in range(self._size):
             out[i] = self._own[i] * x[i]
-        for part in range(2):
-            block = self._blocks[part]
-            for e in range(block.count):
-                i, j = block.first + block.row[e], block.column[e]
-                out[i] += block.value[e] * x[j]
-                out[j] += block.value[e] * x[i]
+        for e in range(self._count):
+            i, j = self._row[e], self._column[e]
+            out[i] += self._value[e] * x[j]
+            out[j] += self._value[e] * x[i]
         resume_gil(state)
         return product
 
@@ -143,27 +187,41 @@ class SaddleMatrix:
         added = as_doubles(added)
         extra = readable(added, self._size)
         state = release_gil(self._count)
-        poison = 0.0
-        for i in range(self._size):
-            self._diagonal[i] = self._own[i] + extra[i]
-            poison += 0 * self._diagonal[i]
-        finite: cython.bint = poison == 0
-        for e in range(self._count):
-            finite &= fabs(self._value[e]) < INFINITY
-        for j in range(self._n):
-            self._scale[j] = 1.0
-        self._scale_rows(self._scale, 1.0)
-        self._scale_variables()
-        self._scale_rows(self._scale, 1.0)
+        n, size, diagonal, tops, units = (
+            self._n,
+            self._size,
+            self._diagonal,
+            self._tops,
+            self._units,
+        )
+        row, column, exponents = self._row, self._column, self._exponents
+        top: cython.int = 0
+        for i in range(size):
+            diagonal[i] = self._own[i] + extra[i]
+            units[i] = _exponent(diagonal[i])
+            top = max(top, units[i])
+        # Rows first, then variables, then rows again. An entry of H is shared by its two variables.
+        for j in range(n):
+            units[j] = max(units[j], tops[j]) >> 1
+        for i in range(n, size):
+            units[i] = _undoing(max(units[i] >> 1, tops[i]))
+        for e in range(self._split, self._count):
+            units[column[e]] = max(units[column[e]], exponents[e] + units[row[e]])
+        for j in range(n):
+            units[j] = _undoing(units[j])
+        self._scale_rows(self._scale, 0)
         resume_gil(state)
-        return finite != 0
+        return self._finite != 0 and top < 1024
 
-    def factor(self, pivoting: Any) -> int:
-        """Return the number of negative pivots, given the most growth, spare and row weight."""
+    def factor(self, pivoting: Any, may_stop: bool = False) -> int:
+        """Return the number of negative pivots, given the most growth, spare and row weight.
+
+        If it `may_stop`, a count above m can leave no factors to solve with.
+        """
         most_growth, spare, row_weight = pivoting
         weight: cython.double = row_weight
         scale = self.scale if weight == 1 else self.weighted_scale(weight)
-        self.ldl.factor(self.values, self.diagonal, scale, most_growth, spare)
+        self.ldl.factor(self.values, self.diagonal, scale, most_growth, spare, may_stop)
         noise = max(self._factors.growth, 1.0) * weight * weight
         self.clearance = self._factors.least_pivot / noise
         return self._factors.negatives
@@ -193,7 +251,7 @@ class SaddleMatrix:
         state = release_gil(self._count + 2.0 * self._factors.entries)
         memcpy(x, b, size * cython.sizeof(cython.double))
         memcpy(other, c, size * cython.sizeof(cython.double))
-        self._factors.substitute_both(x, other, self._terms)
+        self._factors.substitute_both(x, other, self._sums)
         self.error = self._backward_error(x, b)
         resume_gil(state)
         self._factors.busy = False
@@ -205,7 +263,7 @@ class SaddleMatrix:
         for _ in range(MOST_REFINEMENTS):
             if not accuracy < error < 0.5 * before:
                 break
-            solution = solution + self.ldl.solve(self.residual)
+            solution = solution + self.ldl.solve(self.residual())
             x = readable(solution, self._size)
             state = release_gil(self._count)
             before, error = error, self._backward_error(x, b)
@@ -217,48 +275,34 @@ class SaddleMatrix:
     def weighted_scale(self, weight: cython.double) -> Any:
         """Return `scale`, with each row of J up to `weight` times larger if its diagonal allows."""
         weighted = new_doubles(self._size)
-        scale = writable(weighted, self._size)
-        for j in range(self._n):
-            scale[j] = self._scale[j]
-        self._scale_rows(scale, 1 / weight)
+        self._scale_rows(writable(weighted, self._size), _exponent(weight))
         return weighted
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
-    def _scale_rows(self, scale: cython.p_double, share: cython.double) -> cython.void:
-        """Bring the largest scaled entry in each row of [share·J diagonal] near 1."""
-        j, of_row = self._blocks[1], scale + self._n
+    def _scale_rows(self, scale: cython.p_double, gain: cython.int) -> cython.void:
+        """Bring the largest scaled entry in each row of [J/2**gain diagonal] near 1."""
+        row, column, exponents, units = self._row, self._column, self._exponents, self._units
         for i in range(self._n, self._size):
-            scale[i] = sqrt(fabs(self._diagonal[i]))
-        for e in range(j.count):
-            of_row[j.row[e]] = max(of_row[j.row[e]], fabs(j.value[e]) * scale[j.column[e]] * share)
+            units[i] = _exponent(self._diagonal[i]) >> 1
+        for e in range(self._split, self._count):
+            units[row[e]] = max(units[row[e]], exponents[e] + units[column[e]] - gain)
         for i in range(self._n, self._size):
-            scale[i] = _unit(scale[i])
+            units[i] = _undoing(units[i])
+        for i in range(self._size):
+            scale[i] = _power(units[i])
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def _scale_variables(self) -> cython.void:
-        """The same for [H J'], where an entry of H is shared out between its two variables."""
-        block, scale = self._blocks[0], self._scale
-        row, column, value = block.row, block.column, block.value
-        for j in range(self._n):
-            scale[j] = fabs(self._diagonal[j])
-        for e in range(block.count):
-            scale[row[e]] = max(scale[row[e]], fabs(value[e]))
-            scale[column[e]] = max(scale[column[e]], fabs(value[e]))
-        for j in range(self._n):
-            scale[j] = sqrt(scale[j])
-        block, of_row = self._blocks[1], scale + self._n
-        row, column, value = block.row, block.column, block.value
-        for e in range(block.count):
-            scale[column[e]] = max(scale[column[e]], fabs(value[e]) * of_row[row[e]])
-        for j in range(self._n):
-            scale[j] = _unit(scale[j])
+    def residual(self) -> Any:
+        """Return that of the latest solve or `backward_error`."""
+        out = new_doubles(self._size)
+        residual = writable(out, self._size)
+        for i in range(self._size):
+            residual[i] = self._sums[2 * i]
+        return out
 
     def backward_error(self, solution: Any, rhs: Any) -> float:
-        """Set `residual`, and return its largest ratio to the terms that cancel in the same row.
+        """Return the residual's largest ratio to the terms that cancel in the same row.
 
         A row whose terms should all vanish holds only noise from the others. So each row is also
         granted `floor` times the largest scaled sum of terms off the diagonal.
@@ -270,26 +314,24 @@ class SaddleMatrix:
     @cython.nogil
     @cython.exceptval(check=False)
     def _backward_error(self, x: cython.p_double, b: cython.p_double) -> cython.double:
-        scale, residual, terms, floor = self._scale, self._residual, self._terms, self._floor
+        scale, sums, diagonal = self._scale, self._sums, self._diagonal
+        row, column, value = self._row, self._column, self._value
         for i in range(self._size):
-            residual[i], terms[i] = b[i] - self._diagonal[i] * x[i], 0.0
-        for part in range(2):
-            block = self._blocks[part]
-            for e in range(block.count):
-                i, j = block.first + block.row[e], block.column[e]
-                across, down = block.value[e] * x[j], block.value[e] * x[i]
-                residual[i] -= across
-                terms[i] += fabs(across)
-                residual[j] -= down
-                terms[j] += fabs(down)
+            sums[2 * i], sums[2 * i + 1] = b[i] - diagonal[i] * x[i], 0.0
+        for e in range(self._count):
+            across, down = value[e] * x[column[e]], value[e] * x[row[e]]
+            pair = sums + 2 * cython.cast(cython.Py_ssize_t, row[e])
+            pair[0], pair[1] = pair[0] + -across, pair[1] + fabs(across)
+            pair = sums + 2 * cython.cast(cython.Py_ssize_t, column[e])
+            pair[0], pair[1] = pair[0] + -down, pair[1] + fabs(down)
         top = error = 0.0
         for i in range(self._size):
-            top = max(top, terms[i] * scale[i])
+            top = max(top, sums[2 * i + 1] * scale[i])
+        floor = self._floor * top
         for i in range(self._size):
-            size = (terms[i] + fabs(b[i]) + fabs(self._diagonal[i] * x[i])) * scale[i] + floor * top
-            if not fabs(residual[i]) * scale[i] <= error * size:
-                error = fabs(residual[i]) * scale[i] / size
+            size = (sums[2 * i + 1] + fabs(b[i]) + fabs(diagonal[i] * x[i])) * scale[i] + floor
+            if not fabs(sums[2 * i]) * scale[i] <= error * size:
+                error = fabs(sums[2 * i]) * scale[i] / size
                 if not error < INFINITY:
-                    error = INFINITY
-                    break
+                    return INFINITY
         return error if top < INFINITY else INFINITY

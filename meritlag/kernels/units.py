@@ -55,6 +55,7 @@ class UnitFit:
     _count: cython.Py_ssize_t
     _heads: cython.p_int
     _tails: cython.p_int
+    _starts: cython.p_int  # of the slopes of each row, and of f
     _slopes: cython.p_double
     _weights: cython.p_double
     _facts: cython.p_double
@@ -82,7 +83,11 @@ class UnitFit:
         entries: cython.Py_ssize_t = pattern.count
         nodes, most = n + m + 1, entries + n
         self._n, self._nodes = n, nodes
-        self._arrays = new_integers(2 * most), new_doubles(2 * most), new_doubles(11 * nodes)
+        self._arrays = (
+            new_integers(2 * most + m + 3),
+            new_doubles(2 * most),
+            new_doubles(11 * nodes),
+        )
         self._heads = integers(self._arrays[0], 2 * most)
         self._slopes = writable(self._arrays[1], 2 * most)
         self._tails, self._weights = self._heads + most, self._slopes + most
@@ -110,13 +115,21 @@ class UnitFit:
             term = fabs(jacobian[k] * x[columns[k]])
             if 0 < term < (1 - weight[6]) * terms[n + rows[k]]:
                 share[columns[k]] = max(share[columns[k]], term / terms[n + rows[k]])
+        starts = self._starts = self._tails + most
         for k in range(entries):
             least = weight[6] * share[columns[k]] * terms[n + rows[k]]
-            if not fabs(jacobian[k] * x[columns[k]]) < least:
-                self._add_slope(n + rows[k], columns[k], fabs(jacobian[k]))
+            if fabs(jacobian[k] * x[columns[k]]) < least:
+                jacobian[k] = 0.0
+            starts[rows[k] + 2] += 0 < jacobian[k] < INFINITY
+        for i in range(m):
+            starts[i + 2] += starts[i + 1]
+        for k in range(entries):
+            self._add_slope(rows[k], columns[k], jacobian[k])
+        objective_terms = 0.0
         for j in range(n):
-            self._add_slope(n + m, j, fabs(gradient[j]))
-            terms[n + m] += fabs(gradient[j] * x[j])
+            self._add_slope(m, j, gradient[j])
+            objective_terms += fabs(gradient[j] * x[j])
+        terms[n + m], self._count = objective_terms, starts[m + 1]
         for i in range(nodes):
             value, kind = fabs(x[i] if i < n else g[i - n] if i < n + m else f), 2 * (i >= n)
             nil = i < n and 0 < low[i] < weight[4] * high[i] < INFINITY
@@ -136,14 +149,13 @@ class UnitFit:
     @cython.nogil
     @cython.exceptval(check=False)
     def _add_slope(
-        self, head: cython.Py_ssize_t, tail: cython.Py_ssize_t, size: cython.double
+        self, row: cython.Py_ssize_t, tail: cython.Py_ssize_t, size: cython.double
     ) -> cython.void:
         if 0 < size < INFINITY:
-            k = self._count
-            self._heads[k] = cython.cast(cython.int, head)
+            k = self._starts[row + 1]
+            self._heads[k] = cython.cast(cython.int, self._n + row)
             self._tails[k] = cython.cast(cython.int, tail)
-            self._slopes[k] = _log2(size)
-            self._count += 1
+            self._slopes[k], self._starts[row + 1] = _log2(size), k + 1
 
     @cython.cfunc
     @cython.inline
@@ -204,23 +216,25 @@ class UnitFit:
 
     def relax(self, sharpness: cython.double, sweeps: cython.int) -> None:
         """Weigh each fact by 1/(1 + (miss·sharpness)²), then set rows and variables to means."""
-        u, sums, totals, n = self._u, self._sums, self._totals, self._n
+        u, sums, totals, own, n = self._u, self._sums, self._totals, self._own, self._n
         heads, tails, slopes, weights = self._heads, self._tails, self._slopes, self._weights
         state = release_gil(self._count)
         self._weigh_facts(sharpness)
         for k in range(self._count):
             miss = (u[heads[k]] - u[tails[k]] - slopes[k]) * sharpness
             weights[k] = 1 / (1 + miss * miss)
-            totals[heads[k]] += weights[k]
-            totals[tails[k]] += weights[k]
-        for _ in range(sweeps):
-            memcpy(sums, self._own, self._nodes * cython.sizeof(cython.double))
-            for k in range(self._count):
-                sums[heads[k]] += weights[k] * (u[tails[k]] + slopes[k])
+        for turn in range(sweeps):
+            memcpy(sums, own, n * cython.sizeof(cython.double))
             for i in range(n, self._nodes):
-                u[i] = sums[i] / totals[i] if totals[i] else 0.0
+                first, end = self._starts[i - n], self._starts[i - n + 1]
+                mean, total = own[i], totals[i]
+                for k in range(first, end):
+                    mean, total = mean + weights[k] * (u[tails[k]] + slopes[k]), total + weights[k]
+                u[i] = mean / total if total else 0.0
             for k in range(self._count):
                 sums[tails[k]] += weights[k] * (u[heads[k]] - slopes[k])
+            for k in range(0 if turn else self._count):
+                totals[tails[k]] += weights[k]
             for i in range(n):
                 u[i] = sums[i] / totals[i] if totals[i] else 0.0
         resume_gil(state)

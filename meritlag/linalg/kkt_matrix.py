@@ -59,7 +59,7 @@ class KktMatrix:
 
     def reset(self) -> None:
         """Forget what an earlier solve learnt."""
-        self._preferred, self._finite = LOOSE, False
+        self._preferred, self._has_factors = LOOSE, False
 
     def factor(self, diagonal: Vector, check: bool = True) -> bool:
         """Factor with this diagonal added, and say whether the inertia is (n, m, 0).
@@ -67,20 +67,21 @@ class KktMatrix:
         Without `check` any inertia will do, and `solve` is the judge.
         """
         matrix, self.singular = self._matrix, False
-        self._finite = matrix.shift(diagonal)
-        if not self._finite:
+        self._has_factors = matrix.shift(diagonal)
+        if not self._has_factors:
             return False
         self._pivoting = self._preferred
-        negatives = matrix.factor(self._preferred)
+        negatives = matrix.factor(self._preferred, check)
         if not check or (
             negatives == self.m and (matrix.clearance > SUSPECT or self._is_regular())
         ):
             return True
-        return negatives <= self.m and self._factor_otherwise()
+        self._has_factors = negatives <= self.m
+        return self._has_factors and self._factor_otherwise()
 
     def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
         """Return the refined solution, or None if some row stays too inaccurate to use."""
-        if not self._finite:
+        if not self._has_factors:
             return None
         solution = self._matrix.solve(rhs, accuracy)
         if (error := self._matrix.error) <= accuracy or error <= DOUBTFUL:
@@ -91,7 +92,7 @@ class KktMatrix:
         self, first: Vector, second: Vector, accuracy: float
     ) -> tuple[Vector, Vector] | None:
         """Return None unless the first needs no refinement, which then vouches for the second."""
-        if not self._finite:
+        if not self._has_factors:
             return None
         solutions = self._matrix.solve_both(first, second)
         return solutions if self._matrix.error <= accuracy else None
@@ -135,7 +136,7 @@ class KktMatrix:
         solution = ldl.solve(rhs)
         if not matrix.backward_error(solution, rhs) < math.inf:
             return False
-        change = ldl.solve(matrix.residual)
+        change = ldl.solve(matrix.residual())
         return norm_inf(change / matrix.scale) < ADRIFT * norm_inf(solution / matrix.scale)
 
     @cached_property

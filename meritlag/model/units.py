@@ -66,6 +66,10 @@ def find_units(model: Model, x: Vector, point: Point | None, explore: bool = Tru
     """
     n = model.n
     at = point or Point(x, 0.0, np.zeros(model.m), np.zeros(n), np.zeros(model.jacobian.count))
+    if explore and point and np.count_nonzero(x) == n and (near := probe(model, x, abs(x))):
+        units = _fit(model, point, near)
+        if guessed_sizes(x, units, TRUST.item(4))[1] is None:  # the start has sized the probe well
+            return _in_users_units(model, units)
     units = _fit(model, at, at)
     size, unknown = guessed_sizes(x, units, TRUST.item(4))
     for damping in DAMPINGS if explore else ():
@@ -76,6 +80,10 @@ def find_units(model: Model, x: Vector, point: Point | None, explore: bool = Tru
             break
         size = size * np.exp2(np.round(damping * unknown * np.log2(units[:n] / size)))
         units[:n] = np.where(unknown, size, units[:n])
+    return _in_users_units(model, units)
+
+
+def _in_users_units(model: Model, units: Vector) -> Scales:
     return Scales(units.item(-1) / abs(model.objective_scale), units[:-1] / model.scale)
 
 

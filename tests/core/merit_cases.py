@@ -41,9 +41,9 @@ def model_of(nlp, inputs):
     return Model(Reduction(Sparsity(problem), kept), vectors, meritlag.Options())
 
 
-def random_state(model, rng):
+def random_state(model, rng, limits=None):
     """Return a state inside the limits. It is infeasible, since most terms vanish where r = 0."""
-    interior = Interior(model)
+    interior = Interior(model, limits)
     centre = np.concatenate((model.x0, np.clip(0, model.lower, model.upper)[model.n :]))
     with np.errstate(invalid="ignore"):
         w = pushed_inside(centre, interior.lower, interior.upper, 0.2)

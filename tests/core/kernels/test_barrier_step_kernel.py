@@ -99,7 +99,7 @@ def test_quality_of_each_share(seed, n, m):
         products = (gap + a * widening) * (z + b * dz)
         linear = np.dot([(1 - a) ** 2, (1 - b) ** 2], state.linear_squares)
         expected.append(linear + np.mean(products**2))
-    same(condensed.qualities(*solutions, shares, FRACTION), expected)
+    assert condensed.qualities(*solutions, shares, FRACTION) == pytest.approx(expected, rel=1e-4)
     same(condensed.reach, most(abs(affine) / (1 + abs(state.w))))
 
 

@@ -38,7 +38,7 @@ def test_each_operation_matches_the_dense_matrix(seed, n, m):
     across = abs(dense - np.diag(dense.diagonal())) @ abs(x)
     terms = abs(dense) @ abs(x) + abs(rhs) + 0.01 * max(across * scale) / scale
     error = matrix.backward_error(x, rhs)
-    assert matrix.residual == pytest.approx(rhs - dense @ x)
+    assert matrix.residual() == pytest.approx(rhs - dense @ x)
     assert error == pytest.approx(max(abs(rhs - dense @ x) / terms))
 
 

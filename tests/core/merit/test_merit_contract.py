@@ -110,8 +110,8 @@ def augmented_lagrangian(model, state, rng):
 def exponential_lagrangian(model, state, rng):
     limits = RowLimits.of(model.lower[model.n :], model.upper[model.n :])
     # It wants states without slacks, so hold every row at its limit.
-    model.upper = np.concatenate((model.upper[: model.n], model.lower[model.n :]))
-    state, estimate = random_state(model, rng), 10 * rng.standard_normal(model.m)
+    held = model.lower, np.concatenate((model.upper[: model.n], model.lower[model.n :]))
+    state, estimate = random_state(model, rng, held), 10 * rng.standard_normal(model.m)
     merit = ExponentialLagrangian(MU, 5.0, estimate, limits, state)
     # As in the method, a row whose penalty is flat has its force for a multiplier.
     lam = np.where(merit.kappa > 1e4, merit.forces(state), state.lam)
