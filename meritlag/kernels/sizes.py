@@ -4,7 +4,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs, log10, sqrt
+from cython.cimports.libc.math import INFINITY, M_LN2, M_LN10, fabs, log10, sqrt
+from cython.cimports.libc.string import memcpy
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
     is_doubles,
@@ -69,6 +70,17 @@ def free_or_limited(lower: Any, upper: Any, n: cython.Py_ssize_t) -> Any:
     return np.frombuffer(out, np.bool_)
 
 
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _log10(size: cython.double) -> cython.double:
+    """Units are powers of two, whose logarithm is in their bits."""
+    bits: cython.longlong = 0
+    memcpy(cython.address(bits), cython.address(size), 8)
+    is_power: cython.bint = size < INFINITY and not cython.cast(cython.ulonglong, bits) << 12
+    return ((bits >> 52) - 1023) * (M_LN2 / M_LN10) if is_power else log10(size)
+
+
 def decades_from_one(sizes: Any) -> float:
     """Return the root mean square of the decades by which the positive sizes miss 1."""
     sizes = as_doubles(sizes)
@@ -78,7 +90,7 @@ def decades_from_one(sizes: Any) -> float:
     for k in range(length(sizes)):
         if entries[k] > 0:
             if entries[k] != last:
-                last, decades = entries[k], log10(entries[k])
+                last, decades = entries[k], _log10(entries[k])
             squares += decades * decades
             count += 1
     return sqrt(squares / max(1, count))
@@ -154,3 +166,13 @@ def largest_factor(sizes: Any, others: Any, marks: Any) -> float:
         if marked[j]:
             worst = max(worst, size[j] / other[j], other[j] / size[j])
     return worst
+
+
+def towards_limits(y: Any, lower: Any, upper: Any) -> Any:
+    """Return the multipliers, with 0 for each whose sign points at an infinite limit."""
+    size = length(y)
+    out, low, high = new_doubles(size), readable(lower, size), readable(upper, size)
+    given, kept = readable(y, size), writable(out, size)
+    for k in range(size):
+        kept[k] = given[k] if fabs(high[k] if given[k] > 0 else low[k]) < INFINITY else 0.0
+    return out

@@ -3,7 +3,6 @@
 from typing import Any
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import fabs
 from cython.cimports.libc.string import memset
 from cython.cimports.meritlag.kernels.buffers import (
@@ -93,13 +92,20 @@ class Pattern:
     def add_transpose_times(self, values: Any, v: Any, out: Any) -> None:
         self._add(1, values, v, out)
 
-    def row_norms(self, values: Any) -> Any:
-        """Return the largest magnitude in each row, or NaN if the row holds one."""
-        values, out = as_doubles(values), np.zeros(self._sizes[0])
-        entries, norms = readable(values, self.count), writable(out, self._sizes[0])
-        rows = self._indices[0]
+    @cython.cfunc
+    def _norms(self, side: cython.int, values: Any) -> Any:
+        values, out = as_doubles(values), new_doubles(self._sizes[side])
+        entries, norms = readable(values, self.count), writable(out, 0)
+        memset(norms, 0, self._sizes[side] * cython.sizeof(cython.double))
+        lines = self._indices[side]
         for k in range(self.count):
             size = fabs(entries[k])
-            if size > norms[rows[k]] or size != size:
-                norms[rows[k]] = size
+            norms[lines[k]] = max(norms[lines[k]], size) if size == size else size
         return out
+
+    def row_norms(self, values: Any) -> Any:
+        """Return the largest magnitude in each row, or NaN if the row holds one."""
+        return self._norms(0, values)
+
+    def column_norms(self, values: Any) -> Any:
+        return self._norms(1, values)

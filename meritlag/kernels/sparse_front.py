@@ -42,6 +42,7 @@ class SparseFront(Front):
     _rows = cython.declare(cython.Py_ssize_t[64])
     _a = cython.declare(cython.double[64])
     _b = cython.declare(cython.double[64])
+    _tops = cython.declare(cython.double[64])
     _count: cython.Py_ssize_t
     _top: cython.double
 
@@ -65,28 +66,43 @@ class SparseFront(Front):
     @cython.nogil
     @cython.exceptval(check=False)
     def eliminate(self, most_growth: cython.double, keep: cython.Py_ssize_t) -> cython.void:
-        # A column first waits for a partner's turn, since an early one would cause more fill.
-        early = min(most_growth, max(MILD, EARLY_SHARE * most_growth))
-        for j in range(self.summed if most_growth < INFINITY else 0):
-            self._sweep(_bit(j), _below(j + 1), early, keep)
-        self._sweep(self._alive & _below(self.summed), _below(self.summed), most_growth, keep)
+        if most_growth < INFINITY:
+            self._in_order(min(most_growth, max(MILD, EARLY_SHARE * most_growth)), keep)
+        summed = changed = _below(self.summed)
+        for k in range(self.summed):
+            self._tops[k] = 0.0
+        while changed & summed & self._alive and self.left > keep:
+            untried = changed & summed & self._alive
+            while untried and self.left > keep:
+                j: cython.Py_ssize_t = lowest_bit(untried)
+                changed &= ~_bit(j)
+                changed |= self._pivot_near(j, summed, most_growth)
+                untried &= self._alive & ~_bit(j)
+                self._tops[j] = 0.0
 
     @cython.cfunc
     @cython.inline
     @cython.nogil
     @cython.exceptval(check=False)
-    def _sweep(
-        self,
-        untried: cython.ulonglong,
-        allowed: cython.ulonglong,
-        most_growth: cython.double,
-        keep: cython.Py_ssize_t,
-    ) -> cython.void:
-        """Try these columns, and again each allowed one that a pivot changes."""
-        while untried and self.left > keep:
-            j: cython.Py_ssize_t = lowest_bit(untried)
-            untried &= untried - 1
-            untried = (untried | self._pivot_near(j, allowed, most_growth)) & allowed & self._alive
+    def _in_order(self, most_growth: cython.double, keep: cython.Py_ssize_t) -> cython.void:
+        """An unfit column waits for a partner's turn, since an early one would cause more fill."""
+        for turn in range(self.summed):
+            untried, earlier = _bit(turn), _below(turn)
+            self._tops[turn] = 0.0
+            while untried and self.left > keep:
+                j: cython.Py_ssize_t = lowest_bit(untried)
+                untried &= untried - 1
+                if self._may_be_fit(j, most_growth):
+                    untried |= self._pivot_near(j, earlier, most_growth) & earlier
+                    untried &= self._alive
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _may_be_fit(self, j: cython.Py_ssize_t, most_growth: cython.double) -> cython.bint:
+        """Compare the diagonal entry with the largest other one at the column's last try."""
+        return not self._tops[j] > most_growth * fabs(self._column(j)[j])
 
     @cython.cfunc
     @cython.inline
@@ -143,7 +159,14 @@ class SparseFront(Front):
                 if fabs(value) > fabs(link):
                     r, link = i, value
         if r != j:
-            e = self._values[self._offset[r] + r]
+            e = self._column(r)[r]
+            if (
+                top > fabs(link)
+                and pair_growth(d, link, e, top, 0.0) > most_growth
+                and not self._may_be_fit(r, most_growth)
+            ):
+                r = j  # no need to read the partner
+        if r != j:
             count: cython.Py_ssize_t = 0
             rest = (self._links[j] | self._links[r]) & self._alive & ~(_bit(j) | _bit(r))
             top_a = top_b = 0.0
@@ -160,6 +183,7 @@ class SparseFront(Front):
             best = other if other < best else best
             best = paired if paired < best else best
         if not (best <= most_growth and best < INFINITY):
+            self._tops[j] = top
             return 0
         self.factors.growth = max(self.factors.growth, best)
         if r != j:

@@ -3,7 +3,8 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, floor, ldexp
+from cython.cimports.libc.float import DBL_MIN
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
     integers,
@@ -182,23 +183,23 @@ class UnitFit:
         for level in range(levels + 1):
             for k in range(self._count if level else 0):
                 i, j = heads[k], tails[k]
-                sums[i] += known[j] * (u[j] + slopes[k])
-                sums[j] += known[i] * (u[i] - slopes[k])
-                totals[i] += known[j]
-                totals[j] += known[i]
+                if known[i] != known[j]:
+                    new = i if known[j] else j
+                    sums[new] += u[j] + slopes[k] if known[j] else u[i] - slopes[k]
+                    totals[new] += 1
             for i in range(self._nodes):
                 if totals[i] and not known[i]:
                     u[i], known[i], missing = sums[i] / totals[i], 1.0, missing - 1
             if not missing:
                 return
         for turn in range(passes):
-            for step in range(self._count):
+            for step in range(self._count if missing else 0):
                 k = self._count - 1 - step if turn % 2 else step
                 i, j = heads[k], tails[k]
-                if known[j] and not known[i]:
-                    u[i], known[i] = u[j] + slopes[k], 1.0
-                elif known[i] and not known[j]:
-                    u[j], known[j] = u[i] - slopes[k], 1.0
+                if known[i] != known[j]:
+                    new = i if known[j] else j
+                    u[new] = u[j] + slopes[k] if known[j] else u[i] - slopes[k]
+                    known[new], missing = 1.0, missing - 1
 
     @cython.cfunc
     @cython.final
@@ -221,8 +222,9 @@ class UnitFit:
         state = release_gil(self._count)
         self._weigh_facts(sharpness)
         for k in range(self._count):
-            miss = (u[heads[k]] - u[tails[k]] - slopes[k]) * sharpness
-            weights[k] = 1 / (1 + miss * miss)
+            weights[k] = (u[heads[k]] - u[tails[k]] - slopes[k]) * sharpness
+        for k in range(self._count):  # on its own, so that the divisions vectorise
+            weights[k] = 1 / (1 + weights[k] * weights[k])
         for turn in range(sweeps):
             memcpy(sums, own, n * cython.sizeof(cython.double))
             for i in range(n, self._nodes):
@@ -236,19 +238,21 @@ class UnitFit:
             for k in range(0 if turn else self._count):
                 totals[tails[k]] += weights[k]
             for i in range(n):
-                u[i] = sums[i] / totals[i] if totals[i] else 0.0
+                u[i] = sums[i] / max(totals[i], DBL_MIN)
         resume_gil(state)
 
     def units(self, widest: cython.double) -> Any:
         """Return powers of two, with exponents up to `widest`. A row takes its largest term's."""
         out = new_doubles(self._nodes)
         units, u = writable(out, self._nodes), self._u
+        widest = min(widest, 1000.0) if widest > 0 else 0.0
         for i in range(self._nodes):
-            units[i] = -INFINITY
-        for k in range(self._count):
-            units[self._heads[k]] = max(units[self._heads[k]], u[self._tails[k]] + self._slopes[k])
-        for i in range(self._nodes):
-            exponent = floor(0.5 + (units[i] if units[i] > -INFINITY else u[i]))
-            exponent = exponent if exponent < widest else widest
-            units[i] = ldexp(1.0, cython.cast(cython.int, max(exponent, -widest)))
+            exponent = u[i]
+            if i >= self._n and self._starts[i - self._n] < self._starts[i - self._n + 1]:
+                exponent = -INFINITY
+                for k in range(self._starts[i - self._n], self._starts[i - self._n + 1]):
+                    exponent = max(exponent, u[self._tails[k]] + self._slopes[k])
+            exponent = max(exponent if exponent < widest else widest, -widest)
+            bits: cython.longlong = cython.cast(cython.longlong, exponent + 1023.5) << 52
+            memcpy(units + i, cython.address(bits), 8)
         return out

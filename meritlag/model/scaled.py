@@ -175,7 +175,9 @@ class Model(ScaledProblem):
         return gradient
 
     def given_multipliers(self) -> Vector:
-        return self.inputs.multipliers[self.reduction.kept] * self.objective_scale / self.scale
+        given = self.inputs.multipliers
+        given = given if self.reduction.keeps_all else given[self.reduction.kept]
+        return given * self.objective_scale / self.scale
 
     def to_user(self, point: Point, multipliers: Vector, history: list[Record]) -> Iterate:
         """Undo the scaling and the reduction."""

@@ -113,14 +113,15 @@ def are_plainly_good(model: Model, point: Point | None) -> bool:
         return units.objective >= FLAT
     if point is None:
         return False
-    slopes = abs(point.jacobian)
-    columns = np.zeros(n)
-    np.maximum.at(columns, pattern.columns, slopes)
-    columns = np.where(columns > 0, columns, abs(point.gradient))
+    columns = pattern.column_norms(point.jacobian)
+    columns = np.where(columns, columns, abs(point.gradient))
     if 0 < norm_inf(point.gradient) < FLAT or np.count_nonzero(columns) <= n / 2:
         return False
     large = np.maximum(abs(point.x), point.x != 0)
-    return max(map(decades_from_one, (columns, pattern.row_norms(slopes), large))) <= TAME_DECADES
+    return (
+        max(map(decades_from_one, (columns, pattern.row_norms(point.jacobian), large)))
+        <= TAME_DECADES
+    )
 
 
 def _is_far_from_rows(model: Model, point: Point) -> bool:

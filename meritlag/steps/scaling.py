@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from meritlag.linalg.arrays import smallest
 from meritlag.model.scaled import Scales
 from meritlag.model.units import are_plainly_good, find_units, found_scales, without_drift
 from meritlag.run.progress import Run
@@ -12,7 +13,7 @@ def choose_scaling(run: Run) -> None:
     model = run.model
     point = model.explore(model.x0)
     # A warm start has no zeros to hide slopes, unless a whole row is without.
-    explore = not (run.warm and point and model.jacobian.row_norms(point.jacobian).all())
+    explore = not (run.warm and point and smallest(model.jacobian.row_norms(point.jacobian)) > 0)
     model.set_units(find_units(model, model.x0, point, explore))
     if are_plainly_good(model, point):
         model.set_units(without_drift(model))

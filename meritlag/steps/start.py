@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meritlag.kernels.sizes import towards_limits
 from meritlag.linalg.arrays import Vector, norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION, POOR
 from meritlag.merit.lg import PrimalDual
@@ -93,7 +94,7 @@ def _nearby(run: Run, x: Vector) -> Point:
 
 def without_absent_limits(model: Model, y: Vector) -> Vector:
     """Return the multipliers, with 0 for each whose sign points at an infinite limit."""
-    return np.where(np.isinf(np.where(y > 0, model.upper, model.lower)), 0.0, y)
+    return towards_limits(y, model.lower, model.upper)
 
 
 def given_pair(run: Run, x: Vector) -> PrimalDual:

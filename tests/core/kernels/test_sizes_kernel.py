@@ -30,7 +30,7 @@ def test_limits_are_checked_opened_and_marked(pairs, n):
 
 
 @seeded
-@given(st.lists(st.sampled_from([0.0, -1.0, 1.0, 1e-7, 3.0, 1e12])))
+@given(st.lists(st.sampled_from([0.0, -1.0, 1.0, 1e-7, 3.0, 1e12, 0.25, 2.0**70])))
 def test_decades_from_one(sizes):
     decades = np.log10([size for size in sizes if size > 0] or [1.0])
     assert decades_from_one(sizes) == pytest.approx(np.sqrt(np.mean(decades**2)))
@@ -90,3 +90,12 @@ def test_units_stand_in_for_a_start_of_zero(seed, n, m):
     check_refusals(kernel.floored, units, x, 1.0, sizing=[units, x])
     check_refusals(kernel.guessed_sizes, x, others, 1.0, sizing=[x])
     check_refusals(kernel.largest_factor, sizes, others, x, sizing=[sizes])
+
+
+@for_random_sizes
+def test_no_multiplier_points_at_an_absent_limit(seed, n, m):
+    rng = np.random.default_rng(seed)
+    model, y = random_model(rng, n, m), rng.normal(size=n + m)
+    absent = np.isinf(np.where(y > 0, model.upper, model.lower))
+    same(kernel.towards_limits(y, model.lower, model.upper), y * ~absent)
+    check_refusals(kernel.towards_limits, y, model.lower, model.upper, sizing=[y])

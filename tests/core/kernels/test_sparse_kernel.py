@@ -23,6 +23,8 @@ def test_products_match_the_dense_matrix(seed, m, n, count):
     assert pattern.times(values, v[::2]) == pytest.approx(dense @ v[::2])
     assert pattern.transpose_times(values, u) == pytest.approx(u @ dense)
     assert pattern.row_norms(values).tolist() == norms.tolist()
+    transposed = Pattern(columns, rows, (n, m))
+    assert transposed.column_norms(values).tolist() == norms.tolist()
     out = v.copy()
     pattern.add_transpose_times(values, u, out)
     assert out == pytest.approx(v + np.append(u @ dense, np.zeros(n)))
