@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from meritlag import Result
-from meritlag.linalg.arrays import Vector, norm_inf
+from meritlag.linalg.arrays import Vector
 
 INPUT_NAMES: list[str] = ca.nlpsol_in()
 OUTPUT_NAMES: list[str] = ca.nlpsol_out()
@@ -21,7 +21,10 @@ _FLOAT = np.dtype(float)
 class Arguments:
     """Lays the eight inputs end to end in one block of doubles."""
 
-    def __init__(self, x: ca.Sparsity, p: ca.Sparsity, f: ca.Sparsity, g: ca.Sparsity):
+    def __init__(self, oracle: ca.Function):
+        self._oracle = oracle
+        x, p = oracle.sparsity_in(0), oracle.sparsity_in(1)
+        f, g = oracle.sparsity_out(0), oracle.sparsity_out(1)
         self.input_shapes, self.output_shapes = [x, p, x, x, g, g, x, g], [x, f, g, x, g, p]
         n, self.parameters, m = x.nnz(), p.nnz(), g.nnz()
         self._sizes = sizes = [n, self.parameters, n, n, m, m, n, m]
@@ -31,7 +34,6 @@ class Arguments:
             name: np.full(size, default) if default else np.zeros(size)
             for name, size, default in zip(INPUT_NAMES, sizes, DEFAULTS, strict=True)
         }
-        self._makers = [_maker(shape) for shape in (x, f, g, p)]
         self._ready = {
             (name, shape): position
             for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
@@ -75,38 +77,18 @@ class Arguments:
         return arrays
 
     def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
-        """Return what a call by names does."""
-        x, f, g, p = self._makers
-        return {
-            "f": f(np.array([at.f])),
-            "g": g(at.g),
-            "lam_g": g(at.lam_g),
-            "lam_p": p(lam_p),
-            "lam_x": x(at.lam_x),
-            "x": x(at.x),
-        }
+        """Return what a call by names does. DM's own constructor tries each overload, slowly."""
+        like_inputs, like_outputs = self._oracle.nz_to_in, self._oracle.nz_to_out
+        of_p = lam_p.tolist()
+        x, _ = like_inputs(at.x.tolist() + of_p)
+        lam_x, by_p = like_inputs(at.lam_x.tolist() + of_p)
+        f, g = like_outputs([at.f, *at.g.tolist()])
+        _, lam_g = like_outputs([0.0, *at.lam_g.tolist()])
+        return {"f": f, "g": g, "lam_g": lam_g, "lam_p": by_p, "lam_x": lam_x, "x": x}
 
     def _is_ready(self, name: str, value: Any) -> bool:
-        is_float_array = type(value) is np.ndarray and value.dtype == _FLOAT
-        return is_float_array and (name, value.shape) in self._ready
-
-
-def _maker(shape: ca.Sparsity) -> Callable[[Vector], ca.DM]:
-    """Return what makes a DM of this shape. The constructor tries each overload, slowly."""
-    size = shape.nnz()
-    if not size:
-        rows, columns = shape.shape
-        return lambda _: ca.DM(shape) if rows * columns else ca.DM.zeros(rows, columns)
-    if shape.shape != (size, 1):
-        return lambda nonzeros: ca.DM(shape, nonzeros.tolist())
-    return _column if size > 1 else lambda nonzeros: ca.DM(nonzeros.item())
-
-
-def _column(entries: Vector) -> ca.DM:
-    column = ca.DM.zeros(entries.size)
-    if norm_inf(entries):
-        column.assign(entries.tolist())
-    return column
+        is_array = type(value) is np.ndarray
+        return is_array and value.dtype == _FLOAT and (name, value.shape) in self._ready
 
 
 def _is_numeric(value: Any) -> bool:

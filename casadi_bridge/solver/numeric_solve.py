@@ -33,9 +33,7 @@ class Runner:
         on_fault = self._warnings if settings.show_eval_warnings else None
         self.problem = GraphProblem(nlp, settings, on_fault)
         functions = self.problem.functions
-        x, p = functions.oracle.sparsity_in(0), functions.oracle.sparsity_in(1)
-        f, g = functions.oracle.sparsity_out(0), functions.oracle.sparsity_out(1)
-        self.arguments = Arguments(x, p, f, g)
+        self.arguments = Arguments(functions.oracle)
         self._watcher = None
         if settings.iteration_callback is not None and not settings.iteration_callback.is_null():
             shapes = self.arguments.output_shapes

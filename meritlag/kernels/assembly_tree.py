@@ -6,8 +6,8 @@ Liu, "The multifrontal method for sparse matrix solution: theory and practice".
 from typing import Any
 
 import cython
-import numpy as np
-from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, length
+from cython.cimports.libc.limits import INT_MAX
+from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, length, new_integers
 
 # A child joins its parent if its zeros cost fewer operations than passing its block on, which
 # takes this many for each front and for each entry of the block's square.
@@ -42,29 +42,45 @@ class AssemblyTree:
         """Analyse the entries off the diagonal, from either triangle, for this order of pivots."""
         size = len(order)
         rows, columns = checked_indices(rows, size), checked_indices(columns, size)
-        position = _filled(size, -1)
-        position[checked_indices(order, size)] = np.arange(size)
-        if len(rows) != len(columns) or position.min(initial=0) < 0:
-            raise ValueError("Expected a column for each row, and a permutation.")
+        position = _inverse(checked_indices(order, size))
+        if len(rows) != len(columns):
+            raise ValueError("Expected a column for each row.")
         parent, heights = _elimination_tree(rows, columns, position)
         _chain_siblings(parent, heights)
         moved, self.first, self.parent, borders = _fronts(parent, heights)
-        position = moved[position]
-        self.order = _filled(size, 0)
-        self.order[position] = np.arange(size)
-        if borders.sum(dtype=float) >= 2**31:
-            raise MemoryError("The factors would have more than 2**31 entries.")
+        position = _taken(moved, position)
+        self.order = _inverse(position)
         self.border_start = _starts(borders)
         _place_rows(self, rows, columns, position)
 
 
 @cython.cfunc
 def _filled(size: cython.Py_ssize_t, value: cython.int) -> Any:
-    array = np.empty(size, dtype=np.intc)
+    array = new_integers(size)
     entries = integers(array, size)
     for k in range(size):
         entries[k] = value
     return array
+
+
+@cython.cfunc
+def _inverse(permutation: Any) -> Any:
+    inverse = _filled(length(permutation), -1)
+    given, place = integers(permutation, 0), integers(inverse, 0)
+    for k in range(length(permutation)):
+        if place[given[k]] >= 0:
+            raise ValueError("Expected a permutation.")
+        place[given[k]] = cython.cast(cython.int, k)
+    return inverse
+
+
+@cython.cfunc
+def _taken(values: Any, indices: Any) -> Any:
+    taken = new_integers(length(indices))
+    value, index, out = integers(values, 0), integers(indices, 0), integers(taken, 0)
+    for k in range(length(indices)):
+        out[k] = value[index[k]]
+    return taken
 
 
 @cython.cfunc
@@ -73,6 +89,8 @@ def _starts(counts: Any) -> Any:
     starts = _filled(length(counts) + 1, 0)
     count, start = integers(counts, 0), integers(starts, 0)
     for k in range(length(counts)):
+        if count[k] > INT_MAX - start[k]:
+            raise MemoryError("The factors would have more than 2**31 entries.")
         start[k + 1] = start[k] + count[k]
     return starts
 
@@ -203,7 +221,7 @@ def _place_rows(tree: Any, rows: Any, columns: Any, positions: Any) -> cython.vo
     size, count = length(positions), length(tree.parent)
     starts, entries = _group(rows, columns, positions, True)
     by_column, tree.source = _group(rows, columns, positions, False)
-    tree.entry_start = by_column[tree.first]
+    tree.entry_start = _taken(by_column, tree.first)
     tree.place, tree.column = _filled(length(entries), 0), _filled(length(entries), 0)
     tree.border = _filled(tree.border_start[count], 0)
     tree.relative = tree.border.copy()

@@ -23,6 +23,7 @@ LARGEST_INDEX = cython.declare(cython.Py_ssize_t, 2**31 - 2)
 # To make and free a vector of up to this size takes as long as to fill it, so these are reused.
 SHORT = cython.declare(cython.Py_ssize_t, 1024)
 _spares = cython.declare(list, [None] * (SHELVES * PLACES))
+_filled = cython.declare(cython.Py_ssize_t[SHELVES])
 _latest = cython.declare(cython.Py_ssize_t[SHELVES])
 
 
@@ -37,11 +38,18 @@ def _is_plain(array: Any, kind: cython.int) -> cython.bint:
 
 
 @cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _length(array: cnp.ndarray) -> cython.Py_ssize_t:
+    return cnp.PyArray_DIM(array, 0) if cnp.PyArray_NDIM(array) == 1 else cnp.PyArray_SIZE(array)
+
+
+@cython.cfunc
 @cython.exceptval(check=True)
 def _start(array: Any, kind: cython.int, size: cython.Py_ssize_t) -> cython.p_void:
     if not _is_plain(array, kind):
         raise TypeError(f"Expected a contiguous array of {cnp.PyArray_DescrFromType(kind)}.")
-    if length(array) < size:
+    if _length(cython.cast(cnp.ndarray, array)) < size:
         raise ValueError(f"Expected {size} entries, but got {length(array)}.")
     return cnp.PyArray_DATA(cython.cast(cnp.ndarray, array))
 
@@ -63,18 +71,18 @@ def new_doubles(size: cython.Py_ssize_t) -> Any:
     shape: cnp.npy_intp = size
     if not 0 <= size <= SHORT:
         return cnp.PyArray_EMPTY(1, cython.address(shape), cnp.NPY_DOUBLE, 0)
-    shelf, place = size % SHELVES, _latest[size % SHELVES]
-    for _ in range(PLACES):
-        place = (place + 1) % PLACES
-        if _is_idle(PyList_GET_ITEM(_spares, shelf * PLACES + place), size):
+    shelf = size % SHELVES
+    first, place, filled = shelf * PLACES, _latest[shelf], _filled[shelf]
+    for _ in range(filled):
+        place = place + 1 if place + 1 < filled else 0
+        if _is_idle(PyList_GET_ITEM(_spares, first + place), size):
             break
     else:
-        place = (place + 1) % PLACES
-        _spares[shelf * PLACES + place] = cnp.PyArray_EMPTY(
-            1, cython.address(shape), cnp.NPY_DOUBLE, 0
-        )
+        place = filled if filled < PLACES else (place + 1) % PLACES
+        _filled[shelf] = max(filled, place + 1)
+        _spares[first + place] = cnp.PyArray_EMPTY(1, cython.address(shape), cnp.NPY_DOUBLE, 0)
     _latest[shelf] = place
-    return _spares[shelf * PLACES + place]
+    return _spares[first + place]
 
 
 @cython.cfunc
@@ -95,6 +103,15 @@ def new_integers(size: cython.Py_ssize_t) -> Any:
     """Return a vector of C ints that are 0."""
     shape: cnp.npy_intp = size
     return cnp.PyArray_ZEROS(1, cython.address(shape), cnp.NPY_INT, 0)
+
+
+def largest_index(indices: Any) -> cython.int:
+    """Return the largest of these C ints, or 0 if that is more."""
+    entries = integers(indices, 0)
+    largest: cython.int = 0
+    for k in range(length(indices)):
+        largest = max(largest, entries[k])
+    return largest
 
 
 def checked_indices(indices: Any, limit: cython.Py_ssize_t) -> Any:
@@ -127,10 +144,7 @@ def checked_indices(indices: Any, limit: cython.Py_ssize_t) -> Any:
 def length(array: Any) -> cython.Py_ssize_t:
     if not cnp.PyArray_Check(array):
         raise TypeError(f"Expected an array, but got {type(array).__name__}.")
-    checked = cython.cast(cnp.ndarray, array)
-    if cnp.PyArray_NDIM(checked) == 1:
-        return cnp.PyArray_DIM(checked, 0)
-    return cnp.PyArray_SIZE(checked)
+    return _length(cython.cast(cnp.ndarray, array))
 
 
 def readable(array: Any, size: cython.Py_ssize_t) -> cython.p_double:

@@ -12,7 +12,13 @@ import numpy as np
 from cython.cimports.cpython.mem import PyMem_Free, PyMem_Realloc
 from cython.cimports.libc.limits import INT_MAX
 from cython.cimports.libc.math import isfinite
-from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, length
+from cython.cimports.meritlag.kernels.buffers import (
+    checked_indices,
+    integers,
+    largest_index,
+    length,
+    new_integers,
+)
 from cython.cimports.meritlag.kernels.graph import ONE, ZERO, Graph
 from cython.cimports.meritlag.kernels.operations import Op
 from cython.cimports.meritlag.kernels.slopes import only_if, plus, slope, times, unsigned_node
@@ -73,7 +79,7 @@ class Jacobian:
         self._graph, self._edges, self._upper = graph, _List(), upper
         self._rows, self._columns = length(outputs), len(inputs)
         self._by_side = [None, None]
-        self._eliminate(outputs, inputs.start, max(inputs.stop, outputs.max(initial=0) + 1))
+        self._eliminate(outputs, inputs.start, max(inputs.stop, largest_index(outputs) + 1))
         self.edges = self._edges.size // 3
 
     @cython.cfunc
@@ -221,13 +227,13 @@ class Jacobian:
         first_sink: cython.int = self._rows if backward else 0
         incoming = self._incoming(backward)
         starts, pairs = integers(incoming[0], 0), integers(incoming[1], 0)
-        held = np.zeros((self._vertices, 2), np.intc), np.full(sources, -1, np.intc)
+        held = np.zeros((self._vertices, 2), np.intc), new_integers(sources)
         spans, places = integers(held[0], 0), integers(held[1], 0)
         labels, values = _List(), _List()
         labels.make_room(sources + 1)
         values.make_room(sources + 1)
         for k in range(sources):
-            labels.items[k], values.items[k] = k, ONE
+            labels.items[k], values.items[k], places[k] = k, ONE, -1
             spans[2 * (first_source + k)], spans[2 * (first_source + k) + 1] = k, k + 1
         labels.size = values.size = sources
 
@@ -278,10 +284,17 @@ class Jacobian:
         if not build:
             return products
 
-        found = np.empty((3, entries), np.intc)
-        out, start = integers(found, 0), labels.size - entries
+        found, start = (
+            (new_integers(entries), new_integers(entries), new_integers(entries)),
+            labels.size - entries,
+        )
+        of_sink, of_label, nodes = (
+            integers(found[0], 0),
+            integers(found[1], 0),
+            integers(found[2], 0),
+        )
         for sink in range(sinks):
             for k in range(spans[2 * (first_sink + sink)], spans[2 * (first_sink + sink) + 1]):
-                out[k - start], out[entries + k - start] = sink, labels.items[k]
-                out[2 * entries + k - start] = unsigned_node(graph, values.items[k])
+                of_sink[k - start], of_label[k - start] = sink, labels.items[k]
+                nodes[k - start] = unsigned_node(graph, values.items[k])
         return found

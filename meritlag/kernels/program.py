@@ -15,7 +15,9 @@ from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
     checked_indices,
     integers,
+    largest_index,
     length,
+    new_integers,
     readable,
     release_gil,
     resume_gil,
@@ -52,7 +54,7 @@ class Memory:
         if self.graph is not None or not 0 < len(graph.inputs) <= 8:
             raise ValueError("A memory is made once, for one to eight blocks of inputs.")
         self.work, self.size = np.zeros(graph.leaves), graph.leaves
-        self.work[ONE] = 1
+        writable(self.work, ONE + 1)[ONE] = 1
         self.graph, self.blocks = graph, len(graph.inputs)
         for block, inputs in enumerate(graph.inputs):
             self.starts[block], self.starts[block + 1] = inputs.start, inputs.stop
@@ -124,7 +126,7 @@ class Program:
     _memory: Memory
     _stages: list
     _places: Any  # of each node in the memory, or 0 if it has none; kept only for a base
-    _blocks: Any
+    _blocks: bytearray
     _outputs: Any
 
     def __init__(self, memory: Memory, outputs: Any, base: Any = None, is_base: bool = False):
@@ -132,27 +134,37 @@ class Program:
             raise ValueError("A program is made once, in a memory that is ready.")
         graph = memory.graph
         outputs = checked_indices(outputs, graph.size)
-        end: cython.int = max(graph.leaves, outputs.max(initial=0) + 1)
+        end: cython.int = max(graph.leaves, largest_index(outputs) + 1)
         earlier: Program = base
         if base is not None:
             if earlier._memory is not memory or earlier._places is None:
                 raise ValueError("A base must have been made as one, in the same memory.")
             end = max(end, len(earlier._places))
-        places, plans = np.zeros(end, np.intc), np.zeros((end, 2), np.intc)
-        blocks = plans.view(np.uint8)[:, 1]
+        places, plans = new_integers(end), new_integers(2 * cython.cast(cython.Py_ssize_t, end))
+        place, plan = integers(places, end), cython.cast(cython.pointer(_Plan), integers(plans, 0))
         if base is None:
-            places[: graph.leaves] = np.arange(graph.leaves)
-            for block, inputs in enumerate(graph.inputs):
-                blocks[inputs.start : inputs.stop] = block
+            for v in range(graph.leaves):
+                place[v] = v
+            for block in range(memory.blocks):
+                for v in range(memory.starts[block], memory.starts[block + 1]):
+                    plan[v].block = block
         else:
-            places[: len(earlier._places)] = earlier._places
-            blocks[: len(earlier._places)] = earlier._blocks
+            known = integers(earlier._places, 0)
+            blocks: cython.p_uchar = earlier._blocks
+            for v in range(length(earlier._places)):
+                place[v], plan[v].block = known[v], blocks[v]
         stages = _schedule(memory, outputs, places, plans)
         self._stages = stages if base is None else earlier._stages + stages
         self.operations = sum([cython.cast(_Stage, stage).size for stage in stages])
-        self._outputs, self.results = places[outputs], np.zeros(length(outputs))
+        self._outputs, self.results = new_integers(length(outputs)), np.zeros(length(outputs))
+        wanted, found = integers(outputs, 0), integers(self._outputs, 0)
+        for k in range(length(outputs)):
+            found[k] = place[wanted[k]]
         if is_base:
-            self._places, self._blocks = places, blocks.copy()
+            self._places, self._blocks = places, bytearray(end)
+            blocks = self._blocks
+            for v in range(end):
+                blocks[v] = plan[v].block
         self._memory = memory
 
     def run(self, *inputs: Any) -> bool:
@@ -225,8 +237,8 @@ def _schedule(memory: Memory, outputs: Any, all_places: Any, all_plans: Any) -> 
     always = _stage(nodes, plans, places, moving, counts[2], once.first + once.size)
     always.block = last_block
     work = np.zeros(always.first + always.size)
-    work[:first] = memory.work
-    w = writable(work, 0)
+    w = writable(work, first)
+    memmove(w, readable(memory.work, first), first * cython.sizeof(cython.double))
     for k in range(counts[0]):
         w[first + k] = graph.value(constants[k])
     memory.work, memory.size = work, len(work)

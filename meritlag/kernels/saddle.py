@@ -8,7 +8,6 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import (
     as_doubles,
-    checked_indices,
     integers,
     new_doubles,
     new_integers,
@@ -99,7 +98,7 @@ class SaddleMatrix:
     _sums: cython.p_double  # for each row its residual, and the terms that cancel in it
 
     def __cinit__(self, hessian: Any, jacobian: Any, order_of: Any, floor: cython.double) -> None:
-        """Take the two patterns.
+        """Take the two patterns, whose indices are checked already.
 
         `order_of(rows, columns, size)` orders the pivots. For `floor` see `backward_error`.
         """
@@ -109,31 +108,16 @@ class SaddleMatrix:
         if square != (n, n):
             raise IndexError(f"The Hessian must be {n} by {n}, not {square}.")
         size: cython.Py_ssize_t = n + m
-        across = hessian.rows != hessian.columns
-        source = np.concatenate((across.nonzero()[0], (~across).nonzero()[0]))
         self._n, self._size, self._hessian_entries = n, size, hessian.count
-        self._split = np.count_nonzero(across)
-        self._count = self._split + jacobian.count
-        rows = np.concatenate((hessian.rows[across], jacobian.rows.astype(np.intp) + n))
-        rows = checked_indices(rows, size)
-        columns = np.concatenate((hessian.columns[across], jacobian.columns))
-        self._held = (
-            rows,
-            checked_indices(columns, n),
-            checked_indices(source, hessian.count),
-            checked_indices(hessian.rows[~across], n),
-            new_integers(self._count + 2 * size),
-            np.zeros(3 * size + 2),
-        )
-        self._row, self._column = integers(rows, self._count), integers(self._held[1], self._count)
-        self._source, self._on_diagonal = integers(self._held[2], 0), integers(self._held[3], 0)
-        self._exponents, self._own = integers(self._held[4], 0), writable(self._held[5], 0)
+        rows, columns = self._positions(hessian, jacobian)
+        self._held += (rows, columns, new_integers(self._count + 2 * size), np.zeros(3 * size + 2))
+        self._exponents, self._own = integers(self._held[3], 0), writable(self._held[4], 0)
         self._tops, self._sums = self._exponents + self._count, self._own + size
         self._units = self._tops + size
         self.values, self.diagonal, self.scale = (
             np.zeros(self._count),
             np.zeros(size),
-            np.ones(size),
+            np.zeros(size),
         )
         self._value, self._diagonal = writable(self.values, 0), writable(self.diagonal, 0)
         self._scale = writable(self.scale, 0)
@@ -142,6 +126,36 @@ class SaddleMatrix:
 
     def __init__(self, hessian: Any, jacobian: Any, order_of: Any, floor: float):
         """The work is in `__cinit__`, which runs exactly once."""
+
+    @cython.cfunc
+    def _positions(self, hessian: Any, jacobian: Any) -> tuple:
+        """Return the rows and columns of the entries off the diagonal, and note H's sources."""
+        count: cython.Py_ssize_t = self._hessian_entries
+        below: cython.Py_ssize_t = jacobian.count
+        given = hessian.rows, hessian.columns, jacobian.rows, jacobian.columns
+        row, column = integers(given[0], count), integers(given[1], count)
+        lower_row, lower_column = integers(given[2], below), integers(given[3], below)
+        for e in range(count):
+            self._split += row[e] != column[e]
+        self._count = self._split + below
+        rows, columns = new_integers(self._count), new_integers(self._count)
+        self._held = (new_integers(2 * count - self._split),)
+        self._row, self._column = integers(rows, 0), integers(columns, 0)
+        self._source = integers(self._held[0], 0)
+        self._on_diagonal = self._source + count
+        across: cython.Py_ssize_t = 0
+        for e in range(count):
+            if row[e] != column[e]:
+                self._row[across], self._column[across], self._source[across] = row[e], column[e], e
+                across += 1
+            else:
+                self._on_diagonal[e - across], self._source[self._split + e - across] = row[e], e
+        for e in range(below):
+            self._row[across + e], self._column[across + e] = (
+                self._n + lower_row[e],
+                lower_column[e],
+            )
+        return rows, columns
 
     def load(self, hessian: Any, jacobian: Any) -> None:
         hessian, jacobian = as_doubles(hessian), as_doubles(jacobian)

@@ -55,9 +55,10 @@ def sweeps_for(
 
 def entries_of(sweeps: list[Sweep]) -> tuple[Indices, Indices, Indices]:
     """Add the entries to the graph, and return their rows, columns and nodes."""
-    parts = zip(*(jacobian.entries(backward) for jacobian, backward in sweeps), strict=True)
-    rows, columns, nodes = (np.concatenate(part, dtype=np.intp) for part in parts)
-    return rows, columns, nodes
+    found = [jacobian.entries(backward) for jacobian, backward in sweeps]
+    parts = found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+    rows, columns, nodes = parts
+    return rows.astype(np.intp), columns.astype(np.intp), nodes
 
 
 def _cheaper(jacobian: Jacobian, budget: float, most: float, most_entries: float) -> Sweep | None:

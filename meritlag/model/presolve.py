@@ -15,12 +15,14 @@ from meritlag.problem import Problem
 
 
 def _checked_pattern(name: str, given: tuple[ArrayLike, ArrayLike], m: int, n: int) -> Pattern:
-    rows, columns = (np.array(part, dtype=np.intp).ravel() for part in given)
+    rows, columns = np.asarray(given[0], np.intp).ravel(), np.asarray(given[1], np.intp).ravel()
     if rows.size != columns.size:
         raise ValueError(f"The {name} pattern has {rows.size} rows but {columns.size} columns.")
-    if np.count_nonzero((rows < 0) | (rows >= m) | (columns < 0) | (columns >= n)):
-        raise ValueError(f"The {name} pattern has an entry outside its {m}-by-{n} matrix.")
-    return Pattern(rows, columns, (m, n))
+    try:
+        return Pattern(rows, columns, (m, n))
+    except IndexError:
+        outside = f"The {name} pattern has an entry outside its {m}-by-{n} matrix."
+        raise ValueError(outside) from None
 
 
 class Sparsity:
@@ -62,15 +64,6 @@ class Sparsity:
             )
 
 
-def _restrict(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Indices]:
-    entries = (rows[pattern.rows] & columns[pattern.columns]).nonzero()[0]
-    return Pattern(
-        (rows.cumsum() - 1)[pattern.rows[entries]],
-        (columns.cumsum() - 1)[pattern.columns[entries]],
-        (int(np.count_nonzero(rows)), int(np.count_nonzero(columns))),
-    ), entries
-
-
 class Reduction:
     """Index maps and matrices for one choice of the variables and rows that are kept."""
 
@@ -82,9 +75,7 @@ class Reduction:
         self.variables, self.rows = self._kept_variables.nonzero()[0], kept_rows.nonzero()[0]
         self.n, self.m = self.variables.size, self.rows.size
         self.keeps_all = self.kept.size == kept.size
-        self.jacobian, self.jacobian_entries = _restrict(
-            sparsity.jacobian, kept_rows, self._kept_variables
-        )
+        self.jacobian, self.jacobian_entries = self._restricted(sparsity.jacobian, kept_rows)
 
         self.variable_selection = Selection(self.variables, self.problem.n)
         self.row_selection = Selection(self.rows, self.problem.m)
@@ -109,7 +100,7 @@ class Reduction:
     @cached_property
     def hessian(self) -> tuple[Pattern, Indices]:
         assert self.sparsity.hessian is not None
-        return _restrict(self.sparsity.hessian, self._kept_variables, self._kept_variables)
+        return self._restricted(self.sparsity.hessian, self._kept_variables)
 
     @cached_property
     def kkt(self) -> KktMatrix:
@@ -126,3 +117,15 @@ class Reduction:
         matrix.reset()
         matrix.load(np.zeros(matrix.hessian_entries), jacobian)
         return matrix
+
+    def _restricted(self, pattern: Pattern, rows: Mask) -> tuple[Pattern, Indices]:
+        """Return the pattern on these rows and the kept variables, and which entries it keeps."""
+        if self.keeps_all:
+            return pattern, np.arange(pattern.count)
+        columns = self._kept_variables
+        entries = (rows[pattern.rows] & columns[pattern.columns]).nonzero()[0]
+        return Pattern(
+            (rows.cumsum() - 1)[pattern.rows[entries]],
+            (columns.cumsum() - 1)[pattern.columns[entries]],
+            (int(np.count_nonzero(rows)), self.n),
+        ), entries

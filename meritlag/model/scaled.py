@@ -78,6 +78,11 @@ class Model(ScaledProblem):
             self.lower, self.upper = self.lower * self.scale, self.upper * self.scale
         self.force_scale = abs(self.objective_scale / self.objective_factor)
         """The factor by which automatic scaling has multiplied f."""
+        self.omega: Vector | None = None
+        """The rows' ω in the scaled problem, or None if all rows are hard."""
+        if self._user_omega is not None:
+            omega = self._user_omega[self.reduction.rows]
+            self.omega = omega * self.row_scale**2 / abs(self.objective_scale)
         self.set_units(self.units)
 
     def set_units(self, units: Scales) -> None:
@@ -85,13 +90,6 @@ class Model(ScaledProblem):
         self.sizes = weighed(units.entries, self.scale, 1.0)
         """The typical sizes of x and g in the scaled problem."""
         self.objective_size = units.objective * abs(self.objective_scale)
-
-    @property
-    def omega(self) -> Vector | None:
-        """Return the rows' ω for the scaled problem, or None if all rows are hard."""
-        if self._user_omega is None:
-            return None
-        return self._user_omega[self.reduction.rows] * self.row_scale**2 / abs(self.objective_scale)
 
     def size_at(self, x: Vector) -> Vector:
         """Return what a change of each variable is measured against."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from meritlag.options.fields import OPTION_NAMES, nearest_name
@@ -90,13 +90,14 @@ def from_ipopt(options: Mapping[str, Any]) -> dict[str, Any]:
     return translated
 
 
-def from_mixed(options: Mapping[str, Any], callers_own: Iterable[str] = ()) -> dict[str, Any]:
+def from_mixed(options: Mapping[str, Any], callers_own: Collection[str] = ()) -> dict[str, Any]:
     """Return meritlag's options from its own and Ipopt's together. Its own win a conflict.
 
     A name is refused unless it is either solver's, or one that the caller acts on itself.
     """
-    known = (*OPTION_NAMES, *callers_own, *_IPOPT_NAMES)
     for name in options:
-        if name not in known and not str(name).startswith(_IGNORED_FAMILIES):
+        is_known = name in OPTION_NAMES or name in callers_own or name in _IPOPT_NAMES
+        if not (is_known or str(name).startswith(_IGNORED_FAMILIES)):
+            known = (*OPTION_NAMES, *callers_own, *_IPOPT_NAMES)
             raise ValueError(f"Unknown option {name!r}.{nearest_name(name, known)}")
     return from_ipopt(options) | {name: options[name] for name in options if name in OPTION_NAMES}

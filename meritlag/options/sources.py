@@ -63,8 +63,8 @@ def gather(
     in_both = [name for name in chosen if name in from_file]
     disputed = [n for n in in_both if parsed(n, chosen[n]) != parsed(n, from_file[n])]
     ignored = [name for name in for_ipopt if not has_effect(name)]
-    own = {*OPTION_NAMES, *callers_own}
-    ignored += [name for name in (*passed, *in_file) if not (name in own or has_effect(name))]
+    others = [name for name in (*passed, *in_file) if name not in OPTION_NAMES]
+    ignored += [name for name in others if not (name in callers_own or has_effect(name))]
 
     chosen = chosen | from_file if file_wins else from_file | chosen
     is_plain = {*map(type, chosen.values())} <= {bool, int, float, str}

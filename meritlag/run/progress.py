@@ -78,6 +78,7 @@ class Run:
         """The best acceptable iterate so far."""
         self._near = 10 * max(options.tol, options.acceptable_tol)
         self._wall_deadline = time.perf_counter() + options.max_wall_time
+        self._is_timed = options.max_wall_time < math.inf or options.max_cpu_time < math.inf
         self._cpu_deadline = options.max_cpu_time
         if self._cpu_deadline < math.inf:
             self._cpu_deadline += time.process_time()
@@ -104,7 +105,7 @@ class Run:
     def limit_reached(self) -> Status | None:
         if len(self.history) > self.options.max_iter:
             return Status.ITERATION_LIMIT
-        if self._wall_deadline < math.inf and time.perf_counter() > self._wall_deadline:
+        if time.perf_counter() > self._wall_deadline:
             return Status.WALL_TIME_LIMIT
         if self._cpu_deadline < math.inf and time.process_time() > self._cpu_deadline:
             return Status.CPU_TIME_LIMIT
@@ -112,7 +113,8 @@ class Run:
 
     def check_limits(self) -> None:
         """Call before each step."""
-        if (status := self.limit_reached()) is not None:
+        may_stop = self._is_timed or len(self.history) > self.options.max_iter
+        if may_stop and (status := self.limit_reached()) is not None:
             raise Stopped(status)
 
     def start_again(self, how: str) -> None:
@@ -156,7 +158,7 @@ class Run:
 
     def verdict(self, iterate: Candidate, error: float = 0.0) -> Status | None:
         """Return the success that the latest iterate has earned, if any. Ask once per iterate."""
-        if not self.is_near(error):
+        if not error <= self._near:
             self._acceptable_streak = 0
             return None
         measured, options = self.residuals(iterate, False), self.options
