@@ -88,7 +88,7 @@ class TapeProblem(Problem):
         if not program.run(X, x) and self._on_fault:
             vectors = map(as_column, (program.results[:1], g, slopes))
             self._on_fault("nlp_first_order", [*vectors, (entries, *self._jacobian_pattern)])
-        return program.results.item(0), g, slopes, entries
+        return program.first, g, slopes, entries
 
     def values(self, x: Vector) -> tuple[float, Vector] | None:
         if not self._are_dear:

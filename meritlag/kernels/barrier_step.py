@@ -61,7 +61,10 @@ class Condensed:
     _w: Any
     _z: Any
     _gap: Any
+    _pull: Any
     _kappa: Any
+    _sloped: Any  # the gradient for `_sloped_mu`, which a right side and its step share
+    _sloped_mu: cython.double
     _shift: cython.double
     _arrays: tuple
     _index: cython.p_int
@@ -93,7 +96,7 @@ class Condensed:
         n, size, count = self._n, self._size, self._count
         self._state, self._w, self._z, self._gap = state, state.w, state.z, state.gap
         out, self.stiffness = new_doubles(size), new_doubles(size)
-        self._kappa, self._shift = kappa, shift
+        self._kappa, self._shift, self._pull, self._sloped = kappa, shift, state.pull, None
         diagonal, stiffness = writable(out, size), writable(self.stiffness, size)
         w, z, gap = readable(self._w, size), readable(self._z, count), readable(self._gap, count)
         each: cython.Py_ssize_t = not isinstance(kappa, float)
@@ -113,9 +116,11 @@ class Condensed:
     @cython.cfunc
     def _gradient(self, mu: cython.double) -> Any:
         """Return that of φ + λ'r, by w."""
-        size, count, pulled = self._size, self._count, self._state.pull
+        size, count, pulled = self._size, self._count, self._pull
         if not (mu and count):
             return pulled
+        if self._sloped is not None and mu == self._sloped_mu:
+            return self._sloped
         out, dampings = new_doubles(size), self._state.interior.damping
         gradient, damping, gap = (
             writable(out, size),
@@ -125,6 +130,7 @@ class Condensed:
         memcpy(gradient, readable(pulled, size), size * cython.sizeof(cython.double))
         for k in range(count):
             gradient[self._index[k]] -= self._sign[k] * (mu / gap[k] - mu * damping[k])
+        self._sloped, self._sloped_mu = out, mu
         return out
 
     def right_side(self, mu: cython.double, rows: Any) -> Any:
@@ -224,8 +230,8 @@ class Condensed:
         centred = self.primal_step(centred, self._gradient(mean))
         dw0, dw1, w = readable(affine, size), readable(centred, size), readable(self._w, size)
         z, gap = readable(self._z, count), readable(self._gap, count)
-        primal: cython.double = state.linear_squares[0]
-        dual: cython.double = state.linear_squares[1]
+        primal: cython.double = state.row_squares
+        dual: cython.double = state.dual_squares
         held, per_mean = release_gil(count * tries), 1 / mean
         self.reach = _relative_norm(size, dw0, w)
         for k in range(count):

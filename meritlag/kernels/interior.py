@@ -153,7 +153,8 @@ class Residuals:
     mean_product = cython.declare(cython.double, visibility="readonly")  # type: float
     most_product = cython.declare(cython.double, visibility="readonly")  # type: float
     """Of gap·z."""
-    linear_squares = cython.declare(tuple, visibility="readonly")  # type: tuple[float, float]
+    row_squares = cython.declare(cython.double, visibility="readonly")  # type: float
+    dual_squares = cython.declare(cython.double, visibility="readonly")  # type: float
     """The mean squares of r and of ∇L."""
     squares = cython.declare(cython.double, visibility="readonly")  # type: float
     """The sum of those two and of the mean square of gap·z."""
@@ -164,9 +165,10 @@ class Residuals:
             raise TypeError("The interior has no sides.")
         self.interior, self.point, self.w, self.lam, self.z = interior, point, w, lam, z
         self._measure_gaps(sides)
-        row_squares = self._measure_rows(sides)
-        if length(point.gradient) == sides._n:
-            self._measure_forces(sides, row_squares)
+        gradient = point.gradient
+        row_squares = self._measure_rows(sides, gradient)
+        if length(gradient) == sides._n:
+            self._measure_forces(sides, gradient, row_squares)
 
     @cython.cfunc
     def _measure_gaps(self, sides: Sides) -> None:
@@ -191,7 +193,7 @@ class Residuals:
 
     @cython.cfunc
     @cython.exceptval(check=True)
-    def _measure_rows(self, sides: Sides) -> cython.double:
+    def _measure_rows(self, sides: Sides, slopes: Any) -> cython.double:
         n, m, point = sides._n, sides._size - sides._n, self.point
         self.r, self.f = new_doubles(m), point.f
         w, x, g = readable(self.w, n + m), readable(point.x, n), readable(point.g, m)
@@ -201,9 +203,9 @@ class Residuals:
         outside: cython.bint = False
         for j in range(n):
             outside |= w[j] != x[j]
-        if outside and length(point.gradient) == n:
+        if outside and length(slopes) == n:
             extension = new_doubles(n)
-            beyond, gradient = writable(extension, n), readable(point.gradient, n)
+            beyond, gradient = writable(extension, n), readable(slopes, n)
             for j in range(n):
                 beyond[j] = w[j] - x[j]
                 self.f += gradient[j] * beyond[j]
@@ -219,11 +221,11 @@ class Residuals:
         return squares / max(m, 1)
 
     @cython.cfunc
-    def _measure_forces(self, sides: Sides, row_squares: cython.double) -> None:
+    def _measure_forces(self, sides: Sides, slopes: Any, row_squares: cython.double) -> None:
         n, size, count, interior = sides._n, sides._size, sides._count, self.interior
         self.pull, self.dual = new_doubles(size), new_doubles(size)
         pull, dual = writable(self.pull, size), writable(self.dual, size)
-        gradient, lam = readable(self.point.gradient, n), readable(self.lam, size - n)
+        gradient, lam = readable(slopes, n), readable(self.lam, size - n)
         z, sign = readable(self.z, count), readable(interior.sign, count)
         moves = readable(interior.moves, size)
         weight: cython.double = interior.weight
@@ -234,7 +236,8 @@ class Residuals:
         for i in range(size - n):
             pull[n + i] = -lam[i] * moves[n + i]
             forces += lam[i] * lam[i]
-        interior.jacobian.add_transpose_times(self.point.jacobian, self.lam, self.pull)
+        if size > n:
+            interior.jacobian.add_transpose_times(self.point.jacobian, self.lam, self.pull)
         for j in range(size):
             dual[j] = pull[j]
         for k in range(count):
@@ -244,7 +247,7 @@ class Residuals:
             worst, squares = max(worst, fabs(dual[j])), squares + dual[j] * dual[j]
         self.inf_du = worst if squares == squares else INFINITY
         self.dual_scale = max(1.0, sqrt(forces / max(1, size - n + count)) / unit)
-        self.linear_squares = row_squares, squares / max(size, 1)
+        self.row_squares, self.dual_squares = row_squares, squares / max(size, 1)
         self.squares += row_squares + squares / max(size, 1)
 
     def multipliers(self) -> Any:

@@ -120,6 +120,8 @@ class Program:
     """Computes `outputs` into `results`, and reuses what `base` has computed at the same inputs."""
 
     results = cython.declare(object, visibility="readonly")  # type: Any
+    first = cython.declare(cython.double, visibility="readonly")  # type: float
+    """Of the results."""
     operations = cython.declare(cython.Py_ssize_t, visibility="readonly")  # type: int
     calls = cython.declare(cython.Py_ssize_t, visibility="public")  # type: int
     seconds = cython.declare(cython.double, visibility="public")  # type: float
@@ -186,6 +188,7 @@ class Program:
             out[k] = value
             finite &= fabs(value) <= DBL_MAX
         resume_gil(state)
+        self.first = out[0] if count else 0.0
         self.calls += 1
         self.seconds += cython.cast(cython.double, perf_counter()) - start
         return finite != 0

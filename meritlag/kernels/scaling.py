@@ -85,29 +85,55 @@ class Selection:
             squares += target[k] * target[k]
         return out if isfinite(squares) else None
 
-    @cython.ccall
-    def scaled_entries(self, values: Any, pattern: Any, by_row: Any, by_column: Any) -> tuple:
-        """Return the kept entries of a matrix, scaled on both sides, and whether all is finite."""
-        if type(pattern) is not Pattern:
-            raise TypeError("Expected a Pattern.")
-        values, out = self._checked(values), new_doubles(self._count)
-        rows, columns = integers(pattern.rows, self._count), integers(pattern.columns, self._count)
-        left, right = readable(by_row, pattern.shape[0]), readable(by_column, pattern.shape[1])
-        source, target, kept = readable(values, 0), writable(out, self._count), self._indices
-        squares = 0.0
-        state = release_gil(self._count)
-        for k in range(self._count):
-            target[k] = source[kept[k]] * left[rows[k]] * right[columns[k]]
-            squares += target[k] * target[k]
-        resume_gil(state)
-        return out, isfinite(squares) != 0
-
     @cython.cfunc
     def _checked(self, values: Any) -> Any:
         values = as_doubles(values)
         if length(values) != self._whole:
             raise ValueError(f"Expected {self._whole} entries, but got {length(values)}.")
         return values
+
+
+@cython.final
+@cython.cclass
+class Entries:
+    """Some of the `whole` entries of a matrix, which have this pattern."""
+
+    _selection: Selection
+    _held: tuple
+    _rows: cython.p_int
+    _columns: cython.p_int
+    _height: cython.Py_ssize_t
+    _width: cython.Py_ssize_t
+
+    def __cinit__(self, kept: Any, whole: cython.Py_ssize_t, pattern: Any) -> None:
+        if type(pattern) is not Pattern:
+            raise TypeError("Expected a Pattern.")
+        self._selection, self._held = Selection(kept, whole), (pattern.rows, pattern.columns)
+        self._rows = integers(self._held[0], self._selection._count)
+        self._columns = integers(self._held[1], self._selection._count)
+        self._height, self._width = pattern.shape
+
+    def __init__(self, kept: Any, whole: int, pattern: Any):
+        """The work is in `__cinit__`, which runs exactly once."""
+
+    @cython.ccall
+    def scaled(self, values: Any, by_row: Any, by_column: Any) -> tuple:
+        """Return the kept entries, scaled on both sides, and whether all is finite."""
+        count, kept, rows, columns = (
+            self._selection._count,
+            self._selection._indices,
+            self._rows,
+            self._columns,
+        )
+        values, out = self._selection._checked(values), new_doubles(count)
+        left, right = readable(by_row, self._height), readable(by_column, self._width)
+        source, target, squares = readable(values, 0), writable(out, count), 0.0
+        state = release_gil(count)
+        for k in range(count):
+            target[k] = source[kept[k]] * left[rows[k]] * right[columns[k]]
+            squares += target[k] * target[k]
+        resume_gil(state)
+        return out, isfinite(squares) != 0
 
 
 @cython.cclass
@@ -124,30 +150,33 @@ class ScaledProblem:
     _unscale = cython.declare(object, visibility="public")  # type: Any
     _user_x = cython.declare(object, visibility="public")  # type: Any
     """Has the values of the fixed variables."""
+    _variables: Selection
+    _rows: Selection
+    _jacobian: Entries
+    _hessian: Entries
     _lacks_values: cython.bint
 
     def _failed(self, user_x: Any, error: Any) -> None:
         raise NotImplementedError
 
     @cython.cfunc
-    def _selection(self, name: Any) -> Selection:
-        selection: Selection = getattr(self.reduction, name)
-        if selection is None:
-            raise TypeError(f"The reduction has no {name}.")
-        return selection
-
-    @cython.cfunc
     def _spread(self, x: Any) -> Any:
-        return self._selection("variable_selection").spread(x, self._unscale, self._user_x)
+        """Return x in the user's terms. The first call binds the reduction's selections."""
+        if self._variables is None or self._rows is None or self._jacobian is None:
+            self._variables = self.reduction.variable_selection
+            self._rows = self.reduction.row_selection
+            self._jacobian = self.reduction.jacobian_selection
+            if self._variables is None or self._rows is None or self._jacobian is None:
+                raise TypeError("The reduction lacks a selection.")
+        return self._variables.spread(x, self._unscale, self._user_x)
 
     def user_x(self, x: Any) -> Any:
         return self._spread(x)
 
     def evaluate(self, x: Any) -> Point | None:
         """Return None where the model or its first derivatives are undefined."""
-        variables, rows = self._selection("variable_selection"), self._selection("row_selection")
-        entries, reduction = self._selection("jacobian_selection"), self.reduction
-        user_x = variables.spread(x, self._unscale, self._user_x)
+        user_x = self._spread(x)
+        variables, rows, entries = self._variables, self._rows, self._jacobian
         try:
             values = self.problem.evaluate(user_x)
         except Exception as error:
@@ -157,15 +186,13 @@ class ScaledProblem:
         if not (
             rows._whole == len(g)
             and variables._whole == len(gradient)
-            and entries._whole == len(jacobian)
+            and entries._selection._whole == len(jacobian)
         ):
-            reduction.sparsity.check_first_order(values)
+            self.reduction.sparsity.check_first_order(values)
         scaled_f: cython.double = float(f) * self.objective_scale
         g = rows.scaled(g, self.row_scale, 1.0)
         gradient = variables.scaled(gradient, self._unscale, self.objective_scale)
-        jacobian, finite = entries.scaled_entries(
-            jacobian, reduction.jacobian, self.row_scale, self._unscale
-        )
+        jacobian, finite = entries.scaled(jacobian, self.row_scale, self._unscale)
         if finite and g is not None and gradient is not None and isfinite(scaled_f):
             return Point(x, scaled_f, g, gradient, jacobian)
         self._failed(user_x, None)
@@ -186,7 +213,7 @@ class ScaledProblem:
             return self.evaluate(x)
         self.reduction.sparsity.check_values(values)
         f: cython.double = float(values[0]) * self.objective_scale
-        g = self._selection("row_selection").scaled(values[1], self.row_scale, 1.0)
+        g = self._rows.scaled(values[1], self.row_scale, 1.0)
         if g is not None and isfinite(f):
             return Point(x, f, g, NO_SLOPES, NO_SLOPES)
         self._failed(user_x, None)
@@ -197,15 +224,18 @@ class ScaledProblem:
 
         An undefined entry, as of x^1.5 at 0, counts as 0: the line search guards the step.
         """
-        kept, pattern = self._selection("hessian_selection"), self.reduction.hessian[0]
+        kept: Entries = self._hessian or self.reduction.hessian_selection
+        if kept is None:
+            raise TypeError("The reduction lacks a selection.")
+        self._hessian = kept
         user_x = self._spread(x)
-        weights = self._selection("row_selection").spread(lam, self.row_scale, None)
+        weights = self._rows.spread(lam, self.row_scale, None)
         try:
             entries = self.problem.hessian(user_x, weight * self.objective_scale, weights)
         except Exception as error:
             self._failed(user_x, error)
-            return np.zeros(pattern.count), False
-        if len(entries) != kept._whole:
+            return np.zeros(kept._selection._count), False
+        if len(entries) != kept._selection._whole:
             self.reduction.sparsity.check_hessian(entries)
-        entries, finite = kept.scaled_entries(entries, pattern, self._unscale, self._unscale)
+        entries, finite = kept.scaled(entries, self._unscale, self._unscale)
         return entries if finite else np.where(np.isfinite(entries), entries, 0.0), finite

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meritlag.kernels.scaling import Selection
+from meritlag.kernels.scaling import Entries, Selection
 from meritlag.linalg.arrays import Indices, Mask, Vector
 from meritlag.linalg.kkt_matrix import KktMatrix
 from meritlag.linalg.sparse import Pattern
@@ -79,7 +79,9 @@ class Reduction:
 
         self.variable_selection = Selection(self.variables, self.problem.n)
         self.row_selection = Selection(self.rows, self.problem.m)
-        self.jacobian_selection = Selection(self.jacobian_entries, sparsity.jacobian.count)
+        self.jacobian_selection = Entries(
+            self.jacobian_entries, sparsity.jacobian.count, self.jacobian
+        )
         self.ones = np.ones(self.kept.size)
 
     @cached_property
@@ -93,9 +95,9 @@ class Reduction:
         return self.jacobian.rows[self.lone_entries]
 
     @cached_property
-    def hessian_selection(self) -> Selection:
+    def hessian_selection(self) -> Entries:
         assert self.sparsity.hessian is not None
-        return Selection(self.hessian[1], self.sparsity.hessian.count)
+        return Entries(self.hessian[1], self.sparsity.hessian.count, self.hessian[0])
 
     @cached_property
     def hessian(self) -> tuple[Pattern, Indices]:

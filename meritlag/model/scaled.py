@@ -86,10 +86,11 @@ class Model(ScaledProblem):
         self.set_units(self.units)
 
     def set_units(self, units: Scales) -> None:
-        self.units, self.largest_unit = units, norm_inf(units.entries) or 1.0
-        self.sizes = weighed(units.entries, self.scale, 1.0)
+        self.units, (objective, entries) = units, units
+        self.largest_unit = norm_inf(entries) or 1.0
+        self.sizes = weighed(entries, self.scale, 1.0)
         """The typical sizes of x and g in the scaled problem."""
-        self.objective_size = units.objective * abs(self.objective_scale)
+        self.objective_size = objective * abs(self.objective_scale)
 
     def size_at(self, x: Vector) -> Vector:
         """Return what a change of each variable is measured against."""

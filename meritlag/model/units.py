@@ -99,13 +99,13 @@ def found_scales(model: Model) -> Scales:
     return Scales(OBJECTIVE_SLOPE * model.objective_factor / units.objective, 1 / units.entries)
 
 
-def are_plainly_good(model: Model, point: Point | None) -> bool:
+def are_plainly_good(model: Model, units: Scales, point: Point | None) -> bool:
     """Say whether the user's units are the better guess. The model must be in them.
 
     Either the found units are near them, or the start and its slopes look well scaled: far from
     any start or limit, a fit can drift along a chain of rows.
     """
-    units, n, pattern = model.units, model.n, model.jacobian
+    n, pattern = model.n, model.jacobian
     if point is not None and _is_far_from_rows(model, point):
         return False
     spread = max(decades_from_one(units.entries[:n]), ROW_SHARE * decades_from_one(units.entries))
@@ -133,6 +133,6 @@ def _is_far_from_rows(model: Model, point: Point) -> bool:
     return bool(np.any(missed > FAR_MOVE * np.maximum(reach, 1.0)))
 
 
-def without_drift(model: Model) -> Scales:
+def without_drift(model: Model, units: Scales) -> Scales:
     """Return the units, with a floor on those that no start vouches for."""
-    return Scales(model.units.objective, floored(model.units.entries, model.x0, LEAST_GUESS))
+    return Scales(units.objective, floored(units.entries, model.x0, LEAST_GUESS))

@@ -137,6 +137,10 @@ class Run:
         if not self._thorough and (thorough or slow):
             self._around, self._thorough = Surroundings(model, point), True
             measured = residuals(model, point, y, self._around, self.mu_target)
+        if measured.stationarity > self.options.dual_inf_tol and measured.acceptable(self.options):
+            # Only rounding excuses so steep a slope, and that goes with x as it is now.
+            narrow = Surroundings(model, point, narrow=True)
+            measured = residuals(model, point, y, narrow, self.mu_target)
         self._measured, self._last_error = (iterate, measured), measured.error
         return measured
 

@@ -94,11 +94,12 @@ class Residuals:
 class Surroundings:
     """How much the rows and the slopes change a little way off a point."""
 
-    def __init__(self, model: Model, point: Point):
+    def __init__(self, model: Model, point: Point, narrow: bool = False):
+        """If `narrow`, each variable moves by a share of its present value alone."""
         self._x, self._scales, self._size = point.x, model.scales, model.size_at(point.x)
         # A variable that has been 0 throughout has no size but a guess, which must excuse nothing.
         seen = np.maximum(abs(point.x), np.minimum(abs(model.x0), self._size))
-        near = probe(model, point.x, seen) or point
+        near = probe(model, point.x, abs(point.x) if narrow else seen) or point
         self.change = (
             abs(near.g - point.g),
             abs(near.gradient - point.gradient),

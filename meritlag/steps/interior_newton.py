@@ -38,7 +38,7 @@ Solutions = tuple[Vector, ...]
 class InteriorNewton:
     def __init__(self, interior: Interior, system: NewtonSystem):
         self.interior, self.system = interior, system
-        self.condensed = Condensed(interior)
+        self.condensed, self._has_rows = Condensed(interior), interior.size > interior.n
         self.shift = self.least_kappa = 0.0
         self.forget_shifts()
 
@@ -72,7 +72,7 @@ class InteriorNewton:
 
         κ then goes with the fourth root of μ, as in Wächter and Biegler's Algorithm IC.
         """
-        has_rows, least = self.interior.size > self.interior.n, DUAL_REGULARIZATION * mu**0.25
+        has_rows, least = self._has_rows, DUAL_REGULARIZATION * mu**0.25
         kappa = self.least_kappa or (least if self._singular >= DEPENDENT else 0.0)
         for shift in self._inertia.shifts(self.damping):
             while True:

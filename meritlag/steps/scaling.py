@@ -14,10 +14,10 @@ def choose_scaling(run: Run) -> None:
     point = model.explore(model.x0)
     # A warm start has no zeros to hide slopes, unless a whole row is without.
     explore = not (run.warm and point and smallest(model.jacobian.row_norms(point.jacobian)) > 0)
-    model.set_units(find_units(model, model.x0, point, explore))
-    if are_plainly_good(model, point):
-        model.set_units(without_drift(model))
-    elif run.options.auto_scale:
+    units = find_units(model, model.x0, point, explore)
+    are_good = are_plainly_good(model, units, point)
+    model.set_units(without_drift(model, units) if are_good else units)
+    if run.options.auto_scale and not are_good:
         run.prefers_found_units = True
         if point is None:
             model.set_scales(found_scales(model))

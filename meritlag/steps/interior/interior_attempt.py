@@ -100,15 +100,15 @@ class Attempt:
 
     def _until_stuck(self) -> Status | None:
         """Run the barrier phase to an end, or return None when it is stuck."""
-        run, before = self.run, self._phase.state
+        run, model, before = self.run, self.run.model, self._phase.state
         while True:
             phase, state = self._phase, self._phase.state
             error, scale = (
                 state.error(phase.least_mu if run.mu_target else 0.0),
-                run.model.objective_scale,
+                model.objective_scale,
             )
             if (renewed := self._rescaling.renewed(state, error)) is not None:
-                mu = min(LARGEST_RESCALED_MU, phase.mu * run.model.objective_scale / scale)
+                mu = min(LARGEST_RESCALED_MU, phase.mu * model.objective_scale / scale)
                 self._begin(renewed, mu, phase.cautious)
                 run.rescaled_to(before := self._phase.state)
                 continue

@@ -23,6 +23,7 @@ class Patience:
         history = self._history
         if error < PROGRESS * self._least_error:
             self._since, self._least_error = len(history), error
+            return False
         if len(history) - self._since < WINDOW:
             return False
         self._since = len(history)

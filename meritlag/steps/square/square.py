@@ -36,10 +36,9 @@ OVERSHOOT = 0.5
 SHORT, POOR, POOR_IF_SINGULAR = 0.1, 0.9, 0.3
 # So many poor steps in a row end a try: with the test, and with whole steps.
 PATIENCE, PATIENCE_WITH_WHOLE_STEPS = 4, 12
-# With a regular J, any first block D of [D J'; J 0] gives Newton's step. With a singular one, the
-# rows yield by the second figure, which gives Levenberg and Marquardt's. Both are relative.
+# [0 J'; J 0] gives Newton's step, for the price of LU. With a singular J, a first block and rows
+# that yield by the second figure give Levenberg and Marquardt's. Both are relative.
 FIRST_BLOCK, YIELD = 1e-8, 1e-2
-REGULAR_BLOCK = 1e-8
 # Before a step is cut to this length, one is tried whose rows yield by this multiple of their
 # squared residuals. It is taken if it leaves less than the last share of those.
 HARD_CUT, DAMPING, DAMPED_GAIN = 0.25, 1e-2, 0.25
@@ -104,7 +103,7 @@ class SquareNewton:
         model = self._model
         self._size = model.size_at(point.x)
         self._matrix = model.reduction.jacobian_only(point.jacobian)
-        if not self._matrix.factor(square_diagonal(model, self._size, REGULAR_BLOCK, PIN)):
+        if not self._matrix.factor(square_diagonal(model, self._size, 0.0, PIN)):
             return self._factor_as_singular(point)
         self._regular, self._factored = True, point
         return True

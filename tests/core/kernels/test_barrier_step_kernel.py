@@ -97,7 +97,7 @@ def test_quality_of_each_share(seed, n, m):
         dz = (mu - z * (gap + widening)) / gap
         a, b = longest(widening / gap, fraction), longest(dz / z, fraction)
         products = (gap + a * widening) * (z + b * dz)
-        linear = np.dot([(1 - a) ** 2, (1 - b) ** 2], state.linear_squares)
+        linear = np.dot([(1 - a) ** 2, (1 - b) ** 2], [state.row_squares, state.dual_squares])
         expected.append(linear + np.mean(products**2))
     assert condensed.qualities(*solutions, shares, FRACTION) == pytest.approx(expected, rel=1e-4)
     same(condensed.reach, most(abs(affine) / (1 + abs(state.w))))
@@ -117,7 +117,9 @@ def test_unfit_arrays_are_refused():
     v, rows, shares = np.ones(7), np.ones(3), np.ones(2)
     bound = only(interior, "n size index sign moves lower upper")
     check_refusals(Condensed, bound, sizing=[bound.index])
-    check_refusals(condensed.diagonal, only(state, "w z gap"), rows, 1.0, 1.0)
+    check_refusals(
+        condensed.diagonal, only(state, "w z gap pull"), rows, 1.0, 1.0, sizing=[state.pull]
+    )
 
     def stepped(state, v, rows):
         condensed.diagonal(state, 0.1, 1.0, 1.0)
@@ -125,7 +127,7 @@ def test_unfit_arrays_are_refused():
         condensed.qualities(v, v, shares, FRACTION)
         return condensed.step(v, MU, rows, FRACTION)
 
-    bound = only(state, "w lam z gap pull mean_product linear_squares")
+    bound = only(state, "w lam z gap pull mean_product row_squares dual_squares")
     bound.interior = only(interior, "damping")
     check_refusals(stepped, bound, v, rows)
     step = stepped(state, v, rows)

@@ -84,7 +84,8 @@ def test_residuals(seed, n, m):
         "least_product": np.min(gap * z, initial=np.inf),
         "mean_product": mean(gap * z),
         "most_product": np.max(gap * z, initial=-np.inf),
-        "linear_squares": (mean(r**2), mean(dual**2)),
+        "row_squares": mean(r**2),
+        "dual_squares": mean(dual**2),
         "squares": mean(r**2) + mean(dual**2) + mean((gap * z) ** 2),
     }
     for name, value in expected.items():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from kernel_cases import check_refusals, for_random_sizes, random_model, same
 
-from meritlag.kernels.scaling import NO_SLOPES, ScaledProblem, Selection
+from meritlag.kernels.scaling import NO_SLOPES, Entries, ScaledProblem, Selection
 from meritlag.kernels.sparse import Pattern
 
 
@@ -29,7 +29,7 @@ def test_a_matrix_is_scaled_on_both_sides(seed, n, m):
     rows, columns = rng.integers(m + 1, size=count), rng.integers(n, size=count)
     kept, values = rng.permutation(count + 3)[:count], rng.normal(size=count + 3)
     left, right, pattern = rng.random(m + 1), rng.random(n), Pattern(rows, columns, (m + 1, n))
-    entries, finite = Selection(kept, count + 3).scaled_entries(values, pattern, left, right)
+    entries, finite = Entries(kept, count + 3, pattern).scaled(values, left, right)
     same(entries, values[kept] * left[rows] * right[columns])
     assert finite
 
@@ -39,8 +39,8 @@ def test_only_a_kept_value_can_be_undefined(bad):
     one, pattern = np.ones(1), Pattern([0], [0], (1, 1))
     assert Selection([0], 2).scaled([bad, 1], one, 1.0) is None
     assert Selection([1], 2).scaled([bad, 1], one, 1.0).tolist() == [1]
-    assert not Selection([0], 2).scaled_entries([bad, 1], pattern, one, one)[1]
-    assert Selection([1], 2).scaled_entries([bad, 1], pattern, one, one)[1]
+    assert not Entries([0], 2, pattern).scaled([bad, 1], one, one)[1]
+    assert Entries([1], 2, pattern).scaled([bad, 1], one, one)[1]
 
 
 @pytest.mark.parametrize(
@@ -56,15 +56,15 @@ def test_unfit_arrays_are_refused():
     two, three = np.ones(2), np.ones(3)
     check_refusals(selection.spread, two, two, three, sizing=[three])
     check_refusals(selection.scaled, three, two, 1.0)
-    check_refusals(selection.scaled_entries, three, pattern, two, two)
+    check_refusals(Entries([2, 0], 3, pattern).scaled, three, two, two)
     with pytest.raises(ValueError, match="Expected 3 entries, but got 2"):
         selection.spread(two, two, two)
     with pytest.raises(ValueError, match="Expected 3 entries, but got 4"):
         selection.scaled(np.ones(4), two, 1.0)
     with pytest.raises(ValueError, match="Expected 2 entries, but got 1"):
-        selection.scaled_entries(three, Pattern([0], [0], (2, 2)), two, two)
+        Entries([2, 0], 3, Pattern([0], [0], (2, 2)))
     with pytest.raises(TypeError, match="Pattern"):
-        selection.scaled_entries(three, None, two, two)
+        Entries([2, 0], 3, None)
 
 
 @for_random_sizes
@@ -82,10 +82,8 @@ def test_the_problem_is_called_in_its_own_units(seed, n, m):
     scaled.reduction = SimpleNamespace(
         variable_selection=Selection(1 + np.arange(n), n + 1),
         row_selection=Selection(np.arange(m), m),
-        jacobian_selection=Selection(np.arange(pattern.count), pattern.count),
-        hessian_selection=Selection(np.arange(n), n),
-        jacobian=pattern,
-        hessian=[Pattern(np.arange(n), np.arange(n), (n, n))],
+        jacobian_selection=Entries(np.arange(pattern.count), pattern.count, pattern),
+        hessian_selection=Entries(np.arange(n), n, Pattern(np.arange(n), np.arange(n), (n, n))),
         sparsity=SimpleNamespace(check_values=len),
     )
     scaled.objective_scale, scaled.row_scale, scaled._unscale = 3.0, row_scale, unscale
@@ -101,6 +99,7 @@ def test_the_problem_is_called_in_its_own_units(seed, n, m):
         np.r_[seen[0], np.hstack(seen[1])],
         np.r_[7, x * unscale, 7, x * unscale, 1.5, lam * row_scale],
     )
-    scaled.reduction.row_selection = None
-    with pytest.raises(TypeError, match="row_selection"):
-        scaled.evaluate(x)
+    unbound = ScaledProblem()
+    unbound.reduction = SimpleNamespace(**vars(scaled.reduction) | {"row_selection": None})
+    with pytest.raises(TypeError, match="lacks a selection"):
+        unbound.evaluate(x)
