@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from meritlag import Result
+from meritlag.kernels.sizes import stacked
 from meritlag.linalg.arrays import Vector
 
 INPUT_NAMES: list[str] = ca.nlpsol_in()
@@ -31,7 +32,7 @@ class Arguments:
         spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
         self._spans = dict(zip(INPUT_NAMES, spans, strict=True))
         self._defaults = {
-            name: np.full(size, default) if default else np.zeros(size)
+            name: stacked(default, size, 0.0, 0)
             for name, size, default in zip(INPUT_NAMES, sizes, DEFAULTS, strict=True)
         }
         self._ready = {
@@ -68,7 +69,7 @@ class Arguments:
         arrays = self._defaults.copy()
         for name, value in inputs.items():
             if type(value) in (int, float) and name in arrays:
-                value = np.full(arrays[name].size, float(value))
+                value = stacked(float(value), arrays[name].size, 0.0, 0)
             elif type(value) is list and _is_numeric(value):
                 value = np.array(value, float)
             if not self._is_ready(name, value):

@@ -14,6 +14,8 @@ from meritlag.model.scaled import Model, Point
 PROBE = 0.05
 # The share of that move for the last try.
 TIMID = 1e-3
+# Models up to this size share one direction.
+SHORT = 256
 
 
 @lru_cache(maxsize=4)
@@ -25,7 +27,7 @@ def _direction(size: int) -> Vector:
 
 def probe(model: Model, x: Vector, size: Vector) -> Point | None:
     """Evaluate nearby, within the bounds. If that fails, move away from 0, and then less far."""
-    move = _direction(x.size) * size
+    move = _direction(max(x.size, SHORT))[: x.size] * size
     return (
         _moved(model, x, move)
         or _moved(model, x, np.copysign(move, x))
