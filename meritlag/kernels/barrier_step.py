@@ -56,6 +56,8 @@ class Condensed:
     stiffness = cython.declare(object, visibility="readonly")  # type: Any
     reach = cython.declare(cython.double, visibility="readonly")  # type: float
     """After `qualities`, the `relative_norm` of the step for μ = 0."""
+    first_length = cython.declare(cython.double, visibility="readonly")  # type: float
+    """And the shorter of the longest steps of w and z for the first share."""
 
     _state: Any
     _w: Any
@@ -133,9 +135,36 @@ class Condensed:
         self._sloped, self._sloped_mu = out, mu
         return out
 
-    def right_side(self, mu: cython.double, rows: Any) -> Any:
+    @cython.cfunc
+    def _corrected(self, slope: Any, second: Any) -> Any:
+        """Return the gradient for which each gap·z aims lower by its `second`-order term."""
+        if second is None:
+            return slope
+        out, size, count = new_doubles(self._size), self._size, self._count
+        gradient, term, gap = (
+            writable(out, size),
+            readable(second, count),
+            readable(self._gap, count),
+        )
+        memcpy(gradient, readable(slope, size), size * cython.sizeof(cython.double))
+        for k in range(count):
+            gradient[self._index[k]] += self._sign[k] * term[k] / gap[k]
+        return out
+
+    def second_order(self, affine: Any) -> Any:
+        """Return d(gap)·dz for this (dx, dλ) for μ = 0."""
+        count, primal = self._count, self.primal_step(affine, self._pull)
+        out, dw = new_doubles(count), readable(primal, self._size)
+        term, z, gap = writable(out, count), readable(self._z, count), readable(self._gap, count)
+        for k in range(count):
+            change = dw[self._index[k]] * self._sign[k]
+            term[k] = -change * z[k] * (1 + change / gap[k])
+        return out
+
+    def right_side(self, mu: cython.double, rows: Any, second: Any = None) -> Any:
         n, size = self._n, self._size
-        out, slope, rows = new_doubles(size), self._gradient(mu), as_doubles(rows)
+        out, rows = new_doubles(size), as_doubles(rows)
+        slope = self._corrected(self._gradient(mu), second)
         rhs, gradient = writable(out, size), readable(slope, size)
         r, stiffness = readable(rows, size - n), readable(self.stiffness, size)
         for j in range(n):
@@ -158,13 +187,21 @@ class Condensed:
         return out
 
     def step(
-        self, solution: Any, mu: cython.double, rows: Any, least_fraction: cython.double
+        self,
+        solution: Any,
+        mu: cython.double,
+        rows: Any,
+        least_fraction: cython.double,
+        second: Any = None,
     ) -> Step:
         """Return the step that takes at most max(least_fraction, 1 − μ) off each gap and z."""
         n, size, count, m = self._n, self._size, self._count, self._size - self._n
         step: Step = Step.__new__(Step)
         step.gradient, step.stiffness, step.shift = self._gradient(mu), self.stiffness, self._shift
-        step.dw, step.dz = self.primal_step(solution, step.gradient), new_doubles(count)
+        step.dw, step.dz = (
+            self.primal_step(solution, self._corrected(step.gradient, second)),
+            new_doubles(count),
+        )
         step.dlam, step.row_change = new_doubles(m), new_doubles(m)
         rows, multipliers, kappa = as_doubles(rows), self._state.lam, self._kappa
         dw, dlam, dz = readable(step.dw, size), writable(step.dlam, m), writable(step.dz, count)
@@ -174,12 +211,13 @@ class Condensed:
         each: cython.Py_ssize_t = not isinstance(kappa, float)
         common: cython.double = 0.0 if each else kappa
         yields = readable(kappa, m) if each else cython.address(common)
+        term: cython.p_double = cython.NULL if second is None else readable(second, count)
         fraction: cython.double = max(least_fraction, 1 - mu)
         narrowing, fall, phi_slope, norm = fraction, fraction, 0.0, 0.0
         for k in range(count):
             per_gap = 1 / gap[k]
             widening = dw[self._index[k]] * self._sign[k] * per_gap
-            dz[k] = mu * per_gap - z[k] - z[k] * widening
+            dz[k] = (mu - term[k] if term else mu) * per_gap - z[k] - z[k] * widening
             narrowing, fall = max(narrowing, -widening), max(fall, -dz[k] / z[k])
         for k in range(count if fall != narrowing else 0):
             dz[k] *= narrowing / fall
@@ -211,23 +249,29 @@ class Condensed:
         return out
 
     def qualities(
-        self, affine: Any, centred: Any, shares: Any, least_fraction: cython.double
+        self,
+        affine: Any,
+        centred: Any,
+        shares: Any,
+        least_fraction: cython.double,
+        second: Any = None,
     ) -> Any:
         """Return the linearised `squares` after the longest step for μ = share·mean(gap·z).
 
-        `affine` and `centred` are (dx, dλ) for the shares 0 and 1.
+        `affine` and `centred` are (dx, dλ) for the shares 0 and 1, both with any `second` terms.
         """
         size, count, tries = self._size, self._count, length(shares)
         padded = (count + 7) // 8 * 8
-        out, work = new_doubles(tries), new_doubles(2 * padded)
+        out, work = new_doubles(tries), new_doubles(3 * padded)
         quality, share = writable(out, tries), readable(shares, tries)
         # Single precision halves the time, and tells apart shares that differ by factors.
-        first = cython.cast(cython.p_float, writable(work, 2 * padded))
+        first = cython.cast(cython.p_float, writable(work, 3 * padded))
         more, products, central = first + padded, first + 2 * padded, first + 3 * padded
-        state = self._state
+        state, spent = self._state, first + 4 * padded
+        term: cython.p_double = cython.NULL if second is None else readable(second, count)
         mean: cython.double = state.mean_product
-        affine = self.primal_step(affine, self._gradient(0.0))
-        centred = self.primal_step(centred, self._gradient(mean))
+        affine = self.primal_step(affine, self._corrected(self._pull, second))
+        centred = self.primal_step(centred, self._corrected(self._gradient(mean), second))
         dw0, dw1, w = readable(affine, size), readable(centred, size), readable(self._w, size)
         z, gap = readable(self._z, count), readable(self._gap, count)
         primal: cython.double = state.row_squares
@@ -239,11 +283,13 @@ class Condensed:
             per_gap = self._sign[k] * z[k] * per_product
             first[k], more[k] = dw0[j] * per_gap, (dw1[j] - dw0[j]) * per_gap
             products[k], central[k] = gap[k] * z[k] * per_mean, mean * per_product
+            spent[k] = 1 + term[k] * per_product if term else 1.0
         for k in range(count, padded):
-            first[k] = more[k] = products[k] = central[k] = 0.0
+            first[k] = more[k] = products[k] = central[k] = spent[k] = 0.0
         for t in range(tries):
             fraction: cython.float = max(least_fraction, 1 - share[t] * mean)
-            a, b = _longest(count, first, more, central, share[t], fraction)
+            a, b = _longest(padded, count, first, share[t], fraction)
+            self.first_length = self.first_length if t else min(a, b)
             squares = _squares(padded, first, share[t], a, b)
             linear = (1.0 - a) * (1.0 - a) * primal + (1.0 - b) * (1.0 - b) * dual
             quality[t] = linear + mean * mean * squares / count if squares < INFINITY else INFINITY
@@ -293,20 +339,19 @@ def _bits(value: cython.float) -> cython.int:
 @cython.nogil
 @cython.exceptval(check=False)
 def _longest(
+    padded: cython.Py_ssize_t,
     count: cython.Py_ssize_t,
     first: cython.p_float,
-    more: cython.p_float,
-    central: cython.p_float,
     share: cython.float,
     fraction: cython.float,
 ) -> tuple[cython.float, cython.float]:
     """Return the lengths that take at most this fraction off each gap, and off each z."""
-    one: cython.float = 1.0
+    more, central, spent = first + padded, first + 3 * padded, first + 4 * padded
     narrowing = fall = _bits(fraction)
     for k in range(count):
         widening: cython.float = first[k] + share * more[k]
         narrowing = max(narrowing, _bits(-widening))
-        fall = max(fall, _bits(one + widening - share * central[k]))
+        fall = max(fall, _bits(spent[k] + widening - share * central[k]))
     worst = cython.declare(cython.float[2])
     found = cython.declare(cython.int[2], [narrowing, fall])
     memcpy(worst, found, 8)
@@ -325,6 +370,7 @@ def _squares(
 ) -> cython.double:
     """Return the sum of the squares of gap·z/mean after steps of these lengths, in eight lanes."""
     more, products, central = first + padded, first + 2 * padded, first + 3 * padded
+    spent = first + 4 * padded
     sums = cython.declare(cython.float[8], [0, 0, 0, 0, 0, 0, 0, 0])
     one: cython.float = 1.0
     lane: cython.Py_ssize_t
@@ -332,7 +378,7 @@ def _squares(
         for lane in range(8):
             k = 8 * block + lane
             widening: cython.float = first[k] + share * more[k]
-            rise: cython.float = share * central[k] - one - widening
+            rise: cython.float = share * central[k] - spent[k] - widening
             product: cython.float = products[k] * (one + a * widening) * (one + b * rise)
             sums[lane] += product * product
     return sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5] + sums[6] + sums[7]

@@ -11,13 +11,14 @@ import numpy as np
 from meritlag.kkt import NewtonSystem, newton_system
 from meritlag.linalg.arrays import norm_inf
 from meritlag.merit.lg import PrimalDual
-from meritlag.model.scaled import Scales
+from meritlag.model.scaled import Model, Scales
 from meritlag.result import Status
 from meritlag.run.progress import Candidate, Run, Stopped
 from meritlag.steps.active.active_set import ActiveSetPhase
 from meritlag.steps.active.guess import recognised
 from meritlag.steps.active_newton import ActiveNewton
 from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
+from meritlag.steps.interior.barrier_search import has_filter
 from meritlag.steps.interior.interior_attempt import Attempt
 from meritlag.steps.interior.search import SearchType
 from meritlag.steps.interior.strategy import (
@@ -25,6 +26,7 @@ from meritlag.steps.interior.strategy import (
     CAUTIOUS,
     COLD,
     LAST,
+    MONOTONE,
     MOVED,
     WARM,
     Strategy,
@@ -81,8 +83,16 @@ def solve_in_phases(run: Run, search: SearchType) -> Status:
         guess = _worth_keeping(run, guess, phase.state)
         if run.history:
             run.start_again((COLD if guess is None else WARM).description)
-    cold = COLD, CAUTIOUS, MOVED, LAST
+    cold = _cold_strategies(run, search)
     return _attempts(run, search, system, cold if guess is None else (WARM, *cold), guess)
+
+
+def _cold_strategies(run: Run, search: SearchType) -> tuple[Strategy, ...]:
+    """Where the user's units are good, the filter is more likely to blame for a failure."""
+    later = CAUTIOUS, MOVED, LAST
+    if not has_filter(search, run.options):
+        return COLD, *later
+    return (COLD, *later, MONOTONE) if run.prefers_found_units else (COLD, MONOTONE, *later)
 
 
 def _worth_keeping(run: Run, guess: PrimalDual, reached: PrimalDual) -> PrimalDual | None:
@@ -114,15 +124,11 @@ def _attempts(
     strategies: Sequence[Strategy],
     guess: PrimalDual | None = None,
 ) -> Status:
-    """Try one strategy after another, within the user's limits.
-
-    "Infeasible" is final at once if the rows in conflict are linear. If limits are among them,
-    two attempts in a row confirm it, and only verdicts that differ cast doubt. Without any, it is
-    more often a trap that another start avoids: all are tried, and two must agree.
-    """
-    model, best, streak, confirmed = run.model, None, 0, False
-    verdicts: list[float] = []  # the violation at each
+    """Try one strategy after another, within the user's limits."""
+    model, best, verdicts = run.model, None, _Verdicts()
     for strategy in strategies:
+        if strategy is MONOTONE and verdicts.violations:
+            continue
         found_units = run.options.auto_scale and run.prefers_found_units != strategy.other_units
         try:
             if best is not None:
@@ -131,7 +137,7 @@ def _attempts(
             x, y = model.x0, None
             if strategy is WARM and guess is not None:
                 x, y = guess.point.x, guess.y * model.scale / model.objective_scale
-            elif size := FAR_NUDGE if strategy is LAST and verdicts else strategy.nudge:
+            elif size := FAR_NUDGE if strategy is LAST and verdicts.violations else strategy.nudge:
                 x = nudged(model, x, size, np.random.default_rng(1))
             status = Attempt(run, system, x, y, strategy, found_units, search).solve()
         except Stopped as stop:
@@ -144,27 +150,48 @@ def _attempts(
         if status.success or status is Status.UNBOUNDED or run.falls_back():
             return status
         failure = _failure(run, status)
+        if status is Status.INFEASIBLE and is_linear_conflict(model, failure.iterate.point):
+            return status
         if best is None or failure.badness < best.badness / 2:
             best = failure
-        streak = streak + 1 if status is Status.INFEASIBLE else 0
-        if streak:
-            point = failure.iterate.point
-            verdicts.append(run.residuals(failure.iterate).violation)
-            if is_linear_conflict(model, point):
-                return status
-            limited = involves_limits(model, point)
-            confirmed = confirmed or _two_agree(verdicts) or (limited and streak > 1)
-            if confirmed and limited and best.status is status:
-                break
+        if verdicts.are_final(run, failure, best):
+            break
     assert best is not None
     if best.iterate is not run.current:
         run.log.note("Returning the end of an earlier attempt.")
     run.rescale(best.scales)
     run.return_to(best.iterate)
-    if best.status is not Status.INFEASIBLE or confirmed:
-        return best.status
-    stands = len(verdicts) == 1 and involves_limits(model, best.iterate.point)
-    return best.status if stands else Status.RECOVERY_FAILED
+    doubtful = best.status is Status.INFEASIBLE and not verdicts.stand(model, best)
+    return Status.RECOVERY_FAILED if doubtful else best.status
+
+
+class _Verdicts:
+    """When "infeasible" stands, for rows that are not all linear.
+
+    If limits are in the conflict, two attempts in a row confirm it, and only verdicts that differ
+    cast doubt. Without any, it is more often a trap that another start avoids: all are tried, and
+    two must agree.
+    """
+
+    def __init__(self) -> None:
+        self.violations: list[float] = []
+        """That at each verdict."""
+        self._streak, self._confirmed = 0, False
+
+    def are_final(self, run: Run, failure: Failure, best: Failure) -> bool:
+        """Note the end of an attempt, and say whether no other need follow."""
+        self._streak = self._streak + 1 if failure.status is Status.INFEASIBLE else 0
+        if not self._streak:
+            return False
+        point = failure.iterate.point
+        self.violations.append(run.residuals(failure.iterate).violation)
+        limited = involves_limits(run.model, point)
+        self._confirmed |= _two_agree(self.violations) or (limited and self._streak > 1)
+        return self._confirmed and limited and best.status is Status.INFEASIBLE
+
+    def stand(self, model: Model, best: Failure) -> bool:
+        alone = len(self.violations) == 1
+        return self._confirmed or (alone and involves_limits(model, best.iterate.point))
 
 
 def _two_agree(violations: list[float]) -> bool:

@@ -6,24 +6,18 @@ from collections import deque
 
 import numpy as np
 
-from meritlag.kernels.barrier_step import between
-from meritlag.linalg.arrays import greater, lesser, norm_inf
+from meritlag.linalg.arrays import norm_inf
 from meritlag.linalg.kkt_matrix import DUAL_REGULARIZATION
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, State, Step
 from meritlag.model.move import Move
 from meritlag.options.fields import Options
 from meritlag.steps.barrier_parameter import lowered
-from meritlag.steps.interior.barrier_search import TINY, BarrierSearch
+from meritlag.steps.interior.barrier_search import TINY, BarrierSearch, has_filter
+from meritlag.steps.interior.free_mu import FreeMu
 from meritlag.steps.interior.search import SearchType
-from meritlag.steps.interior_newton import LEAST_FRACTION, InteriorNewton
+from meritlag.steps.interior_newton import InteriorNewton
 from meritlag.steps.line_search import Accepted
 
-# Nocedal, Wächter and Waltz, "Adaptive barrier update strategies for nonlinear interior methods":
-# the shares of the mean gap·z that are tried for μ, and its limit as a multiple of the first mean.
-SHARES = np.array([1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.2, 0.4, 0.7, 1.0, 3.0, 10.0, 100.0])
-LARGEST_MU = 1e3
-# A step longer than w itself is beyond its linearisation, and may cut μ only to this share.
-LEAST_FAR_SHARE = 0.1
 # μ is free while the KKT error beats one of so many earlier ones. Then it is fixed at this share.
 REFERENCES, PROGRESS, FIXED_SHARE = 4, 0.9999, 0.8
 # A fixed μ that so many steps have not reached rises to this share of the error, if far below it.
@@ -66,7 +60,8 @@ class BarrierPhase:
         self._always_curved = options.line_search == "curvilinear"
         self._second_order, self._next_bend = options.second_order, FIRST_BEND
         self._free = self._adaptive = adaptive and state.z.size > 0
-        self._largest_mu = LARGEST_MU * state.mean_product
+        # A merit function alone needs Newton's own step, along which it is sure to descend.
+        self._free_mu = FreeMu(newton, state, corrects=has_filter(search, options))
         self._references: deque[float] = deque(maxlen=REFERENCES)
         # The first residuals depend on the units of x, so μ waits for a step.
         self._has_stepped, self._steps_with_mu = False, 0
@@ -154,7 +149,9 @@ class BarrierPhase:
             if made_up:
                 self.resume(trial)
             return self._accept(self.search.name, step, Accepted(trial, step.longest, 1))
+        crawl = self.short_steps  # which a vain try has not ended
         self.resume(self._watched[0])
+        self.short_steps = crawl
         self.newton.linearize(self.state)
         again = self.newton.exact_step(self.mu)
         return self._search(again) if again else None
@@ -165,7 +162,9 @@ class BarrierPhase:
         if self._free:
             self._free = not self._tiny_steps and self._makes_progress()
             if not self._free:
-                mu = min(self._largest_mu, max(self.least_mu, FIXED_SHARE * state.mean_product))
+                mu = min(
+                    self._free_mu.largest, max(self.least_mu, FIXED_SHARE * state.mean_product)
+                )
         elif self._has_stepped:
             if self._tiny_steps and mu > self.least_mu:
                 mu, self._tiny_steps = max(self.least_mu, lowered(mu)), 0
@@ -194,17 +193,11 @@ class BarrierPhase:
         return True
 
     def _free_step(self) -> Step | None:
-        """Choose the μ whose step leaves the least linearised KKT error. Steps are linear in μ."""
-        state, newton, mean = self.state, self.newton, self.state.mean_product
-        if (solutions := newton.affine_and_centred(self.mu)) is None:
+        if (found := self._free_mu.step(self.state, self.mu, self.least_mu)) is None:
             return None
-        (affine, centred), condensed = solutions, newton.condensed
-        share = SHARES.item(condensed.qualities(affine, centred, SHARES, LEAST_FRACTION).argmin())
-        if share < LEAST_FAR_SHARE and condensed.reach > 1:
-            share = LEAST_FAR_SHARE
-        self.mu = mu = greater(self.least_mu, lesser(self._largest_mu, share * mean))
-        self.search.restart(mu)
-        return newton.step_from(mu, state.r, between(affine, centred, mu / mean))
+        self.mu, step = found
+        self.search.restart(self.mu)
+        return step
 
     def _escape(self, step: Step) -> Move | None:
         found = self.search.around(self.state, step)

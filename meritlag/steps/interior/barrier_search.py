@@ -191,3 +191,8 @@ class BarrierSearch:
         merit.penalty_weight = weight
         merit.eta_weight = min(1.0, ETA_SHARE * -slope / (2 * eta)) if eta else 0.0
         return slope
+
+
+def has_filter(search: object, options: Options) -> bool:
+    """Say whether a search of this type lets steps through that its merit function would not."""
+    return search is BarrierSearch and options.line_search == "nonmonotone"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from meritlag.kkt import NewtonSystem
 from meritlag.linalg.arrays import Vector
 from meritlag.model.interior import SUBPROBLEM_TOLERANCE, Interior, State
@@ -47,6 +49,7 @@ class Attempt:
         """Start from x, and from the multipliers y, in the user's units, if there are any."""
         self.run, self._system, model, options = run, system, run.model, run.options
         self._search = search
+        self._options = replace(options, line_search="armijo") if strategy.monotone else options
         push = Push.of(options, strategy.push, y is not None)
         point = inside_start(run, x, push)
         interior = Interior(model)
@@ -86,7 +89,7 @@ class Attempt:
     def _begin(self, state: State, mu: float, cautious: bool) -> None:
         run, newton = self.run, InteriorNewton(state.interior, self._system)
         self._phase = BarrierPhase(
-            newton, state, mu, last_mu(run), run.options, self._adaptive, self._search
+            newton, state, mu, last_mu(run), self._options, self._adaptive, self._search
         )
         if cautious:
             self._phase.take_care()

@@ -19,6 +19,8 @@ class Strategy(NamedTuple):
     """Whether it takes the found units where the first attempt kept the user's, and the reverse."""
     nudge: float = 0.0
     """The relative size of a random move of the start."""
+    monotone: bool = False
+    """Whether each step must lower the merit function, with no filter to let others through."""
 
 
 WARM = Strategy("from the guess, with the barrier", mu=1e-3, push=1e-3)
@@ -32,3 +34,7 @@ CAUTIOUS = Strategy(
 # For starts that lead into a local minimum of the violation.
 MOVED = Strategy("from a nearby start", mu=10.0, push=0.1, adaptive=False, cautious=True, nudge=0.1)
 LAST = Strategy("in other units, with whole steps", mu=0.1, push=1e-2, other_units=True)
+# For iterates that the filter has let wander from a good region.
+MONOTONE = Strategy(
+    "with steps that all lower the merit function", mu=0.1, push=1e-2, monotone=True
+)

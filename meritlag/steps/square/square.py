@@ -23,6 +23,7 @@ from meritlag.model.scaled import Model, Point
 from meritlag.result import SecondOrder, Status
 from meritlag.run.progress import Run
 from meritlag.steps.active_newton import PIN
+from meritlag.steps.interior_newton import ABSURD
 from meritlag.steps.line_search import CONTRACTION
 from meritlag.steps.square.on_bounds import least_squares_within_bounds
 
@@ -70,7 +71,7 @@ class SquareNewton:
         self.run, self._model, n = run, run.model, run.model.n
         self._zeros = np.zeros(n + run.model.m)
         self._factored: Point | None = None
-        self.has_cut = False
+        self._regular, self.has_cut = True, False
         """Whether the test has shortened a step."""
 
     def solve(self, point: Point, tested: bool) -> Status | None:
@@ -82,6 +83,9 @@ class SquareNewton:
                 status := run.verdict(state, state.inf_pr / greater(1.0, norm_inf(state.c)))
             ) is not None:
                 return self._polished(state, status)
+            if self._has_freedom(state):
+                self.has_cut = False  # whole steps would find no better root
+                break
             if poor_steps == 1 and (status := self._on_bounds(state)) is not None:
                 return status
             if poor_steps >= (PATIENCE if tested else PATIENCE_WITH_WHOLE_STEPS):
@@ -96,6 +100,12 @@ class SquareNewton:
             poor = move.alpha_pr < SHORT or left > (POOR if self._regular else POOR_IF_SINGULAR)
             poor_steps = poor_steps + 1 if poor else 0
         return None
+
+    def _has_freedom(self, state: PrimalDual) -> bool:
+        """Say whether the rows are met but dependent, which leaves f something to decide."""
+        if self._regular or not (state.inf_du and self.run.is_near(state.inf_pr)):
+            return False
+        return self.run.residuals(state, False).relative_violation <= self.run.options.tol
 
     def _factor(self, point: Point) -> bool:
         if self._factored is point:
@@ -127,8 +137,15 @@ class SquareNewton:
         if not (norm_inf(point.gradient) and self._factor(point)):
             return zeros
         y = self._matrix.solve(np.concatenate((-point.gradient, zeros[n:])))
+        if y is not None and self._regular and self._are_absurd(point, y[n:]):
+            return self._multipliers(point) if self._factor_as_singular(point) else zeros
         equality = self._model.lower == self._model.upper
         return zeros if y is None else np.where(equality, y, 0.0)
+
+    def _are_absurd(self, point: Point, lam: Vector) -> bool:
+        """A pivot that is only rounding can pass for regular, but forces that cancel tell."""
+        forces = self._model.jacobian.transpose_times(abs(point.jacobian), abs(lam))
+        return norm_inf(forces * self._size) > ABSURD * norm_inf(point.gradient * self._size)
 
     def _search(self, point: Point, tested: bool) -> tuple[Point, Move, float] | None:
         """Return the next point, the move to it, and the next correction's share of this one."""

@@ -48,14 +48,19 @@ def test_the_step_solves_the_whole_newton_system(seed, n, m):
     jacobian, shift = dense(interior.jacobian, state.point.jacobian), 0.5
     matrix = np.diag(condensed.diagonal(state, kappa, shift, np.inf))
     matrix[n:, :n], matrix[:n, n:] = jacobian, jacobian.T
-    solution = np.linalg.solve(matrix, condensed.right_side(MU, state.r))
-    step = condensed.step(solution, MU, state.r, FRACTION)
+    affine = np.linalg.solve(matrix, condensed.right_side(0.0, state.r))
+    change = sign * condensed.primal_step(affine, state.pull)[index]
+    same(condensed.second_order(affine), change * (-state.z - state.z * change / state.gap))
+    second = rng.normal(size=index.size) if seed % 3 else None
+    solution = np.linalg.solve(matrix, condensed.right_side(MU, state.r, second))
+    step, target = condensed.step(solution, MU, state.r, FRACTION, second), MU
+    if second is not None:
+        target = MU - second
     dw, dlam, dz, length, dual_length = step.dw, step.dlam, step.dz, step.longest, step.dual_length
-    same(condensed.primal_step(solution, step.gradient), dw)
     assert step.shift == shift and step.stiffness is condensed.stiffness
 
     rows, widening = np.c_[jacobian, -np.diag(interior.moves[n:])], sign * dw[index]
-    whole_dz = (MU - state.z * (state.gap + widening)) / state.gap
+    whole_dz = (target - state.z * (state.gap + widening)) / state.gap
     force = np.bincount(index, sign * (whole_dz - MU * interior.damping), n + m)
     same(state.dual + shift * dw + dlam @ rows, force)
     same(rows @ dw + state.r, kappa * dlam)
@@ -85,21 +90,25 @@ def test_quality_of_each_share(seed, n, m):
     rng, interior, state, condensed = random_state(seed, n, m)
     gap, z, solutions = state.gap, state.z, rng.normal(size=(2, n + m))
     condensed.diagonal(state, 0.1, 0.5, np.inf)
+    second = rng.normal(size=z.size) * (seed % 2)
     affine, centred = (
-        condensed.step(solution, mu, state.r, FRACTION).dw
+        condensed.step(solution, mu, state.r, FRACTION, second).dw
         for solution, mu in zip(solutions, (0.0, state.mean_product), strict=True)
     )
     shares = np.array([1e-3, 0.2, 1, 10] if z.size else [])
-    expected = []
+    expected, lengths = [], []
     for share in shares:
         mu, dw = share * state.mean_product, affine + share * (centred - affine)
         widening, fraction = interior.sign * dw[interior.index], max(FRACTION, 1 - mu)
-        dz = (mu - z * (gap + widening)) / gap
+        dz = (mu - second - z * (gap + widening)) / gap
         a, b = longest(widening / gap, fraction), longest(dz / z, fraction)
         products = (gap + a * widening) * (z + b * dz)
         linear = np.dot([(1 - a) ** 2, (1 - b) ** 2], [state.row_squares, state.dual_squares])
+        lengths.append(min(a, b))
         expected.append(linear + np.mean(products**2))
-    assert condensed.qualities(*solutions, shares, FRACTION) == pytest.approx(expected, rel=1e-4)
+    found = condensed.qualities(*solutions, shares, FRACTION, second if seed % 2 else None)
+    assert found == pytest.approx(expected, rel=1e-4)
+    assert not lengths or condensed.first_length == pytest.approx(lengths[0], rel=1e-4)
     same(condensed.reach, most(abs(affine) / (1 + abs(state.w))))
 
 
@@ -134,6 +143,14 @@ def test_unfit_arrays_are_refused():
     check_refusals(condensed.primal_step, v, v)
     check_refusals(condensed.step, v, MU, rows, FRACTION)
     check_refusals(condensed.qualities, v, v, shares, FRACTION, sizing=[shares])
+    check_refusals(condensed.second_order, v)
+    for call in (
+        lambda second: condensed.right_side(MU, rows, second),
+        lambda second: condensed.step(v, MU, rows, FRACTION, second),
+        lambda second: condensed.qualities(v, v, shares, FRACTION, second),
+    ):
+        with pytest.raises(ValueError, match="entries"):
+            call(state.z[:-1].copy())
     check_refusals(condensed.moved, only(state, "w lam z"), step, 1.0, 1.0)
     with pytest.raises(TypeError):
         condensed.moved(state, None, 1.0, 1.0)

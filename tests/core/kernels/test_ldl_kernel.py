@@ -126,3 +126,21 @@ def test_a_square_system_keeps_its_blocks_of_zeros(blocks):
     assert (ldl.factors.negatives, ldl.factors.entries) == (size, chain.size)
     rhs = np.arange(2.0 * size)
     assert dense(rows, columns, values, zeros) @ ldl.solve(rhs) == pytest.approx(rhs)
+
+
+@seeded
+@given(SEEDS, st.sampled_from([-1.0, 0.3, 3.0]), st.sampled_from([0.0, 0.5]))
+def test_it_stops_early_only_if_the_inertia_is_wrong(seed, curvature, kappa):
+    """Each of 80 rows joins three neighbours among 120 variables."""
+    rng, n, m = np.random.default_rng(seed), 120, 80
+    rows = n + np.repeat(np.arange(m), 3)
+    columns = np.repeat(np.sort(rng.choice(n - 2, m, replace=False)), 3) + np.tile([0, 1, 2], m)
+    values = rng.uniform(1, 2, rows.size)
+    diagonal = np.r_[curvature + rng.uniform(-0.4, 0.4, n), np.full(m, -kappa)]
+    ldl = Ldl(rows, columns, np.argsort(np.r_[np.arange(n), columns[::3] + 1.5]), n)
+    ldl.factor(values, diagonal, np.ones(n + m), 1e4, 16, True)
+    eigenvalues = np.linalg.eigvalsh(dense(rows, columns, values, diagonal))
+    assert (ldl.factors.negatives == m) == (np.count_nonzero(eigenvalues < 0) == m)
+    if curvature < 0:
+        with pytest.raises(RuntimeError, match="no factors"):
+            ldl.solve(diagonal)

@@ -71,3 +71,15 @@ def test_a_flow_of_nearly_zero_does_not_send_newton_out_of_the_domain():
     result = solve({"x": x, "g": g}, {"x0": [200, 1e-11, 1, 1], "ubx": 1e3, **ROOT})
     assert result.x == pytest.approx([200, 100, 0.25, 0.5])
     assert {record.phase for record in result.history} == {"newton"}
+
+
+def test_dependent_rows_that_leave_f_a_choice_soon_go_to_the_barrier():
+    """Hock and Schittkowski's problem 55, whose minima are at the two ends of a segment."""
+    x = ca.SX.sym("x", 6)
+    rows = [x[0] + 2 * x[1] + 5 * x[4], ca.sum1(x[:3]), ca.sum1(x[3:]), x[:3] + x[3:]]
+    f = x[0] + 2 * x[1] + 4 * x[4] + ca.exp(x[0] * x[3])
+    targets, upper = [6, 3, 2, 1, 2, 2], [1, np.inf, np.inf, 1, np.inf, np.inf]
+    inputs = {"x0": [1, 2, 0, 0, 0, 2], "lbx": 0, "ubx": upper, "lbg": targets, "ubg": targets}
+    result = solve({"x": x, "f": f, "g": ca.vertcat(*rows)}, inputs)
+    assert result.success and result.iterations < 25
+    assert min(abs(result.f - 19 / 3), abs(result.f - 20 / 3)) < 1e-7
