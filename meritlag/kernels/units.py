@@ -169,10 +169,11 @@ class UnitFit:
         if 0 < size < INFINITY:
             self._facts[place], self._trust[place] = _log2(size), trust
 
-    def start(self, levels: cython.int, passes: cython.int) -> None:
+    def start(self, levels: cython.int, passes: cython.int, drift: cython.double) -> None:
         """Give each node the mean of its own facts, or else of what its neighbours imply.
 
-        That reaches `levels` steps. Further nodes copy one neighbour, in passes to and fro.
+        That reaches `levels` steps. Further nodes copy a neighbour, in passes to and fro. Such a
+        variable stays within `drift` of the range of the others.
         """
         u, known, sums, totals = self._u, self._known, self._sums, self._totals
         heads, tails, slopes = self._heads, self._tails, self._slopes
@@ -192,14 +193,39 @@ class UnitFit:
                     u[i], known[i], missing = sums[i] / totals[i], 1.0, missing - 1
             if not missing:
                 return
+        rows, low, high = self._nodes - self._n, INFINITY, -INFINITY
+        for i in range(self._n):
+            if known[i]:
+                low, high = min(low, u[i] - drift), max(high, u[i] + drift)
+        if low > high:
+            low, high = high, low
         for turn in range(passes):
-            for step in range(self._count if missing else 0):
-                k = self._count - 1 - step if turn % 2 else step
-                i, j = heads[k], tails[k]
-                if known[i] != known[j]:
-                    new = i if known[j] else j
-                    u[new] = u[j] + slopes[k] if known[j] else u[i] - slopes[k]
-                    known[new], missing = 1.0, missing - 1
+            for step in range(rows if missing else 0):
+                missing -= self._spread(rows - 1 - step if turn % 2 else step, low, high)
+
+    @cython.cfunc
+    @cython.final
+    @cython.exceptval(check=False)
+    def _spread(
+        self, row: cython.Py_ssize_t, low: cython.double, high: cython.double
+    ) -> cython.Py_ssize_t:
+        """Size a row by its largest known term, and its other variables by it. Count the new."""
+        u, known, tails, slopes = self._u, self._known, self._tails, self._slopes
+        i, first, end = self._n + row, self._starts[row], self._starts[row + 1]
+        new: cython.Py_ssize_t = 0
+        if not known[i]:
+            largest = -INFINITY
+            for k in range(first, end):
+                if known[tails[k]]:
+                    largest = max(largest, u[tails[k]] + slopes[k])
+            if largest == -INFINITY:
+                return 0
+            u[i], known[i], new = largest, 1.0, 1
+        for k in range(first, end):
+            if not known[tails[k]]:
+                u[tails[k]] = max(low, min(high, u[i] - slopes[k]))
+                known[tails[k]], new = 1.0, new + 1
+        return new
 
     @cython.cfunc
     @cython.final

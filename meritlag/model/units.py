@@ -30,6 +30,8 @@ OUTLIER = 3.0
 REWEIGHTINGS, SWEEPS = 3, 2
 # How far the first guess spreads from the facts: by means, and then by copies.
 LEVELS, PASSES = 6, 4
+# Along a trajectory, copies compound their errors. They may stray by so many powers of two.
+DRIFT = 20.0
 WIDEST_EXPONENT = 200.0
 # A probe is repeated while it changes the unit that it was based on by more powers of two than
 # this. A slope that grows with the move makes the fit overshoot, so only these shares are taken.
@@ -52,7 +54,7 @@ ABSURD = 1e8
 def _fit(model: Model, point: Point, near: Point) -> Vector:
     """Return the units of x, g and f in the model's present scaling."""
     fit = UnitFit(model.jacobian, point, near, model.lower, model.upper, TRUST)
-    fit.start(LEVELS, PASSES)
+    fit.start(LEVELS, PASSES, DRIFT)
     fit.relax(0.0, SWEEPS)
     for _ in range(REWEIGHTINGS):
         fit.relax(1 / OUTLIER, SWEEPS)

@@ -49,7 +49,7 @@ class Formula:
     def total(self, nodes, values):
         return np.bincount(nodes, values, self.nodes).astype(float)
 
-    def start(self, levels, passes):
+    def start(self, levels, passes, drift):
         heads, tails, slopes, totals = self.heads, self.tails, self.slopes, self.trust.sum(axis=0)
         known = totals > 0
         u = self.u = (self.trust * self.facts).sum(axis=0) / np.where(known, totals, 1)
@@ -59,11 +59,18 @@ class Formula:
             new = ~known & (counts > 0)
             u[new] = self.total(ends, known[others] * (u[others] + rises))[new] / counts[new]
             known |= new
+        sized = u[: self.n][known[: self.n]]
+        span = sized.min(initial=np.inf) - drift, sized.max(initial=-np.inf) + drift
         for turn in range(passes):
-            for i, j, slope in list(zip(heads, tails, slopes, strict=True))[:: (-1) ** turn]:
-                if known[i] != known[j]:
-                    u[i], u[j] = (u[i], u[i] - slope) if known[i] else (u[j] + slope, u[j])
-                    known[[i, j]] = True
+            for row in range(self.n, self.nodes)[:: (-1) ** turn]:
+                old, new = (heads == row) & known[tails], (heads == row) & ~known[tails]
+                if not known[row] and old.any():
+                    u[row], known[row] = (u[tails] + slopes)[old].max(), True
+                if known[row]:
+                    first = np.unique(tails[new], return_index=True)[1]
+                    copies = (u[row] - slopes[new])[first]
+                    u[tails[new][first]] = np.clip(copies, *span) if sized.size else copies
+                    known[tails[new]] = True
 
     def relax(self, sharpness, sweeps):
         heads, tails, slopes, u, n = self.heads, self.tails, self.slopes, self.u, self.n
@@ -111,7 +118,12 @@ def test_each_stage_gives_the_units_of_the_formula(seed, n, m):
     silent = rng.random(n + m) < 0.5
     model.lower[silent], model.upper[silent] = 0, np.inf
     fit, formula = fit_of(model, point), Formula(model, point)
-    stages = [("start", seed % 3, seed % 4), ("relax", 0.0, 2), ("relax", 0.4, 1), ("relax", 1, 3)]
+    stages = [
+        ("start", seed % 3, seed % 4, 3.0),
+        ("relax", 0.0, 2),
+        ("relax", 0.4, 1),
+        ("relax", 1, 3),
+    ]
     for stage, *arguments in stages:
         getattr(fit, stage)(*arguments)
         getattr(formula, stage)(*arguments)
@@ -126,7 +138,7 @@ def test_any_number_gives_units_within_the_range(bad):
     point = random_point(rng, model)
     point.x[0] = point.g[1] = point.gradient[2] = point.jacobian[3] = point.f = bad
     fit = fit_of(model, point)
-    fit.start(2, 2)
+    fit.start(2, 2, 20.0)
     fit.relax(0.3, 2)
     assert np.all(abs(np.log2(fit.units(40))) <= 40)
 

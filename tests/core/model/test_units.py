@@ -69,3 +69,16 @@ def test_without_auto_scale_a_success_is_still_the_solution(seed):
     problem = planted(seed)
     result = solve(*problem.casadi(), auto_scale=False, max_iter=200)
     assert not result.success or problem.error(result.x) < 1e-4
+
+
+@pytest.mark.parametrize("feedback", [0.0, -1.0])
+def test_units_do_not_drift_along_a_trajectory_that_starts_at_zero(feedback):
+    stages, h = 400, 1 / 400
+    s, v, u = (ca.SX.sym(name, stages) for name in "svu")
+    before_s, before_v = ca.vertcat(1, s[:-1]), ca.vertcat(0, v[:-1])
+    rows = s - before_s - h * before_v - h**2 / 2 * u, v - before_v - h * (u + feedback * before_s)
+    x = ca.vec(ca.horzcat(s, v, u).T)
+    nlp = {"x": x, "f": s[-1] ** 2, "g": ca.vec(ca.horzcat(*rows).T)}
+    model = model_of(nlp, {"x0": 0, "lbg": 0, "ubg": 0})
+    found = find_units(model, model.x0, model.evaluate(model.x0), explore=False).entries
+    assert np.all(abs(np.log10(found)) < 12)
