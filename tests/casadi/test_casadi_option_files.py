@@ -38,7 +38,7 @@ def test_the_alias_reads_what_ipopt_reads(ipopt, expected):
 def test_opti_reads_the_file_under_the_alias():
     casadi_bridge.install(alias="ipopt")
     opti = ca.Opti()
-    opti.minimize((opti.variable() - 30) ** 4)
+    opti.minimize((opti.variable() - 30) ** 8)
     opti.solver("ipopt", QUIET)
     assert opti.solve_limited().stats()["iter_count"] == 2
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from meritlag.linalg.arrays import EPSILON, dot
+from meritlag.linalg.arrays import EPSILON, dot, greater, norm_inf, smallest
 from meritlag.merit.barrier_lg import BarrierLG
 from meritlag.merit.shifted_barrier import ShiftedBarrier
 from meritlag.model.interior import State, Step
@@ -31,6 +31,9 @@ MOST_CORRECTIONS = 4
 NOISE = 1e-9
 # A step this short, relative to w, is rounding.
 TINY = 10 * EPSILON
+# Newton's step lowers a quadratic by half of its slope, but x⁴ by 0.60 and eˣ by 0.63. Above this
+# share the next lengths are tried, if they take no more than the last share off any gap.
+FLATTENING, EXTENSIONS, MOST_NARROWING = 0.57, (2.0, 3.0), 0.9
 
 
 class BarrierSearch:
@@ -75,6 +78,8 @@ class BarrierSearch:
         for trials in range(1, MOST_TRIALS + 1):
             if (trial := newton.trial(step, length)) is not None:
                 if (taken := self._taken(state, step, trial, length)) is not None:
+                    if length == 1 and (found := self._extended(state, step, taken)):
+                        return found
                     return Accepted(taken, length, trials)
                 bent = trials == 1 and state.r.size and trial.theta >= state.theta
                 if bent and (found := self._corrected(state, step, trial)) is not None:
@@ -126,6 +131,29 @@ class BarrierSearch:
             return None
         self.shun(state)
         return taken
+
+    def _extended(self, state: State, step: Step, whole: State) -> Accepted[State] | None:
+        """Where φ flattens, Newton's steps converge slowly. Go on while trials are better still."""
+        least_fall = greater(-FLATTENING * step.slope, NOISE * abs(state.f))
+        if step.shift or step.slope >= 0 or self.phi(state) - self.phi(whole) <= least_fall:
+            return None
+        narrowing = 1 - smallest(whole.gap / state.gap)
+        best, found = whole, None
+        for trials, length in enumerate(EXTENSIONS, 2):
+            trial = (
+                self._newton.trial(step, length) if length * narrowing <= MOST_NARROWING else None
+            )
+            if trial is None or not self._dominates(trial, best):
+                break
+            best, found = trial, (length, trials)
+        if found is None or (taken := self._newton.completed(best)) is None:
+            return None
+        return Accepted(taken.with_duals(whole.lam, whole.z), *found)
+
+    def _dominates(self, trial: State, other: State) -> bool:
+        return self.phi(trial) < self.phi(other) and (
+            trial.theta <= other.theta or trial.inf_pr <= TINY * norm_inf(trial.w)
+        )
 
     def _contracts(self, state: State, step: Step, trial: State) -> bool:
         """§4.5: a whole Newton step that halves the least error so far needs no merit function.

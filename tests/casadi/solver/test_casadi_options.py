@@ -242,7 +242,7 @@ def test_warm_start_from_zero_multipliers():
 def test_acceptable_level():
     opts = {"ipopt": {"tol": 1e-30, "acceptable_tol": 1e-2, "acceptable_iter": 1}}
     x = ca.SX.sym("x")
-    solver = quiet_solver({"x": x, "f": x**4}, opts)
+    solver = quiet_solver({"x": x, "f": x**8}, opts)
     solved(solver, x0=1)
     assert solver.stats()["return_status"] == "Solved_To_Acceptable_Level"
 
