@@ -16,6 +16,7 @@ from cython.cimports.meritlag.kernels.buffers import (
     resume_gil,
     writable,
 )
+from cython.cimports.meritlag.kernels.wide import Wide
 
 
 @cython.final
@@ -124,11 +125,8 @@ class Condensed:
         if self._sloped is not None and mu == self._sloped_mu:
             return self._sloped
         out, dampings = new_doubles(size), self._state.interior.damping
-        gradient, damping, gap = (
-            writable(out, size),
-            readable(dampings, count),
-            readable(self._gap, count),
-        )
+        gradient, damping = writable(out, size), readable(dampings, count)
+        gap = readable(self._gap, count)
         memcpy(gradient, readable(pulled, size), size * cython.sizeof(cython.double))
         for k in range(count):
             gradient[self._index[k]] -= self._sign[k] * (mu / gap[k] - mu * damping[k])
@@ -141,11 +139,8 @@ class Condensed:
         if second is None:
             return slope
         out, size, count = new_doubles(self._size), self._size, self._count
-        gradient, term, gap = (
-            writable(out, size),
-            readable(second, count),
-            readable(self._gap, count),
-        )
+        gradient, term = writable(out, size), readable(second, count)
+        gap = readable(self._gap, count)
         memcpy(gradient, readable(slope, size), size * cython.sizeof(cython.double))
         for k in range(count):
             gradient[self._index[k]] += self._sign[k] * term[k] / gap[k]
@@ -198,10 +193,8 @@ class Condensed:
         n, size, count, m = self._n, self._size, self._count, self._size - self._n
         step: Step = Step.__new__(Step)
         step.gradient, step.stiffness, step.shift = self._gradient(mu), self.stiffness, self._shift
-        step.dw, step.dz = (
-            self.primal_step(solution, self._corrected(step.gradient, second)),
-            new_doubles(count),
-        )
+        step.dw = self.primal_step(solution, self._corrected(step.gradient, second))
+        step.dz = new_doubles(count)
         step.dlam, step.row_change = new_doubles(m), new_doubles(m)
         rows, multipliers, kappa = as_doubles(rows), self._state.lam, self._kappa
         dw, dlam, dz = readable(step.dw, size), writable(step.dlam, m), writable(step.dz, count)
@@ -286,11 +279,12 @@ class Condensed:
             spent[k] = 1 + term[k] * per_product if term else 1.0
         for k in range(count, padded):
             first[k] = more[k] = products[k] = central[k] = spent[k] = 0.0
+        found = cython.declare(cython.double[3])
         for t in range(tries):
             fraction: cython.float = max(least_fraction, 1 - share[t] * mean)
-            a, b = _longest(padded, count, first, share[t], fraction)
+            _try_share(padded, count, first, share[t], fraction, found)
+            a, b, squares = found[0], found[1], found[2]
             self.first_length = self.first_length if t else min(a, b)
-            squares = _squares(padded, first, share[t], a, b)
             linear = (1.0 - a) * (1.0 - a) * primal + (1.0 - b) * (1.0 - b) * dual
             quality[t] = linear + mean * mean * squares / count if squares < INFINITY else INFINITY
         resume_gil(held)
@@ -382,6 +376,22 @@ def _squares(
             product: cython.float = products[k] * (one + a * widening) * (one + b * rise)
             sums[lane] += product * product
     return sums[0] + sums[1] + sums[2] + sums[3] + sums[4] + sums[5] + sums[6] + sums[7]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _try_share(
+    padded: cython.Py_ssize_t,
+    count: cython.Py_ssize_t,
+    first: cython.p_float,
+    share: cython.float,
+    fraction: cython.float,
+    out: cython.p_double,
+) -> Wide:
+    """Write the two longest lengths, and the squares after them."""
+    a, b = _longest(padded, count, first, share, fraction)
+    out[0], out[1], out[2] = a, b, _squares(padded, first, share, a, b)
 
 
 def between(first: Any, second: Any, share: cython.double) -> Any:

@@ -16,6 +16,7 @@ from cython.cimports.meritlag.kernels.factors import (
     inverted_pair,
     pair_growth,
 )
+from cython.cimports.meritlag.kernels.wide import Wide
 
 # Pivots whose updates are applied together. `_subtract` has room for two more.
 PANEL = cython.declare(cython.Py_ssize_t, 30)
@@ -32,10 +33,48 @@ TILE_ROWS = cython.declare(cython.Py_ssize_t, 168)
 @cython.nogil
 @cython.exceptval(check=False)
 def _largest(v: cython.p_double, start: cython.Py_ssize_t, end: cython.Py_ssize_t) -> cython.double:
-    top = 0.0
+    a = b = c = d = 0.0  # four at a time, since each waits for the one before
+    while start + 4 <= end:
+        a, b = max(a, fabs(v[start])), max(b, fabs(v[start + 1]))
+        c, d = max(c, fabs(v[start + 2])), max(d, fabs(v[start + 3]))
+        start += 4
     for i in range(start, end):
-        top = max(top, fabs(v[i]))
-    return top
+        a = max(a, fabs(v[i]))
+    return max(a, b, c, d)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _less_multiples(
+    size: cython.Py_ssize_t,
+    column: cython.p_double,
+    count: cython.Py_ssize_t,
+    sources: cython.pp_double,
+    weights: cython.p_double,
+    out: cython.p_double,
+) -> Wide:
+    """Set `out` to the column less each source times its weight."""
+    while count >= 4:
+        count -= 4
+        a, b, c, d = sources[count], sources[count + 1], sources[count + 2], sources[count + 3]
+        s, t, u, v = weights[count], weights[count + 1], weights[count + 2], weights[count + 3]
+        for i in range(size):
+            out[i] = column[i] - ((a[i] * s + b[i] * t) + (c[i] * u + d[i] * v))
+        column = out
+    if count >= 2:
+        count -= 2
+        a, b, s, t = sources[count], sources[count + 1], weights[count], weights[count + 1]
+        for i in range(size):
+            out[i] = column[i] - (a[i] * s + b[i] * t)
+        column = out
+    if count:
+        a, s = sources[0], weights[0]
+        for i in range(size):
+            out[i] = column[i] - a[i] * s
+    elif column != out:
+        for i in range(size):
+            out[i] = column[i]
 
 
 @cython.cfunc
@@ -158,26 +197,7 @@ class DenseFront(Front):
             weights[count] = self._panel[p * height + j]
             sources[count] = self.values + (self._applied + p) * height + start
             count += weights[count] != 0
-        while count >= 4:
-            count -= 4
-            a, b, c, d = sources[count], sources[count + 1], sources[count + 2], sources[count + 3]
-            s, t, u, v = weights[count], weights[count + 1], weights[count + 2], weights[count + 3]
-            for i in range(size):
-                out[i] = column[i] - ((a[i] * s + b[i] * t) + (c[i] * u + d[i] * v))
-            column = out
-        if count >= 2:
-            count -= 2
-            a, b, s, t = sources[count], sources[count + 1], weights[count], weights[count + 1]
-            for i in range(size):
-                out[i] = column[i] - (a[i] * s + b[i] * t)
-            column = out
-        if count:
-            a, s = sources[0], weights[0]
-            for i in range(size):
-                out[i] = column[i] - a[i] * s
-        elif column != out:
-            for i in range(size):
-                out[i] = column[i]
+        _less_multiples(size, column, count, sources, weights, out)
 
     @cython.cfunc
     @cython.inline
@@ -345,11 +365,8 @@ class DenseFront(Front):
             value = column[i]
             row[entries], multiplier[entries] = index[i], value
             entries += value != 0
-        self.factors.pivot[k], self.factors.inverse[k], self.factors.coupling[k] = (
-            index[self._next],
-            inverse,
-            coupling,
-        )
+        self.factors.pivot[k] = index[self._next]
+        self.factors.inverse[k], self.factors.coupling[k] = inverse, coupling
         self.factors.column_start[k + 1] = cython.cast(cython.int, entries)
         self.factors.entries, self.factors.done = entries, k + 1
         self._next += 1

@@ -73,33 +73,18 @@ class Ldl:
         self.factors = Factors()
         self.factors.prepare(size)
         self._given, self._fronts, self._n = len(rows), fronts, n
-        self._order, self._first = self.factors.hold(tree.order), self.factors.hold(tree.first)
-        self._parent, self._border_start = (
-            self.factors.hold(tree.parent),
-            self.factors.hold(tree.border_start),
-        )
-        self._border, self._relative = (
-            self.factors.hold(tree.border),
-            self.factors.hold(tree.relative),
-        )
-        self._entry_start, self._source = (
-            self.factors.hold(tree.entry_start),
-            self.factors.hold(tree.source),
-        )
-        self._place, self._column = self.factors.hold(tree.place), self.factors.hold(tree.column)
-        self._stacked = self.factors.hold(np.zeros(3 * fronts + 2 * size, np.intc))
+        kept: Factors = self.factors
+        self._order, self._first = kept.hold(tree.order), kept.hold(tree.first)
+        self._parent, self._border_start = kept.hold(tree.parent), kept.hold(tree.border_start)
+        self._border, self._relative = kept.hold(tree.border), kept.hold(tree.relative)
+        self._entry_start, self._source = kept.hold(tree.entry_start), kept.hold(tree.source)
+        self._place, self._column = kept.hold(tree.place), kept.hold(tree.column)
+        self._stacked = kept.hold(np.zeros(3 * fronts + 2 * size, np.intc))
         self._passed, self._received = self._stacked + fronts, self._stacked + 2 * fronts
         self._delayed = self._stacked + 3 * fronts
         self._target = self._delayed + size
-        self._stack, self._sparse, self._dense = (
-            Store(),
-            SparseFront(self.factors),
-            DenseFront(self.factors),
-        )
-
-        self._links = cython.cast(
-            cython.p_ulonglong, self.factors.hold(np.zeros(2 * size, np.intc))
-        )
+        self._stack, self._sparse, self._dense = Store(), SparseFront(kept), DenseFront(kept)
+        self._links = cython.cast(cython.p_ulonglong, kept.hold(np.zeros(2 * size, np.intc)))
         self._link()
 
     def __init__(self, rows: Any, columns: Any, order: Any, n: int = 0):

@@ -17,6 +17,7 @@ from cython.cimports.meritlag.kernels.buffers import (
     writable,
 )
 from cython.cimports.meritlag.kernels.factors import Factors
+from cython.cimports.meritlag.kernels.wide import Wide
 
 from meritlag.kernels.ldl import Ldl
 from meritlag.kernels.sparse import Pattern
@@ -60,6 +61,29 @@ def _power(exponent: cython.int) -> cython.double:
     return power
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _find_exponents(
+    count: cython.Py_ssize_t, values: cython.p_double, out: cython.p_int, finite: cython.p_int
+) -> Wide:
+    top: cython.int = 0
+    for k in range(count):
+        out[k] = _exponent(values[k])
+        top = max(top, out[k])
+    finite[0] = top < 1024
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _undo(count: cython.Py_ssize_t, exponents: cython.p_int, scale: cython.p_double) -> Wide:
+    """Replace the exponents of sizes by those of the scales that undo them, and set the scales."""
+    for k in range(count):
+        exponents[k] = _undoing(exponents[k])
+        scale[k] = _power(exponents[k])
+
+
 @cython.final
 @cython.cclass
 class SaddleMatrix:
@@ -83,7 +107,7 @@ class SaddleMatrix:
     _count: cython.Py_ssize_t
     _split: cython.Py_ssize_t
     _hessian_entries: cython.Py_ssize_t
-    _finite: cython.bint
+    _finite: cython.int
     _row: cython.p_int
     _column: cython.p_int
     _source: cython.p_int  # of H's entries off the diagonal, and then of those on it
@@ -91,6 +115,7 @@ class SaddleMatrix:
     _exponents: cython.p_int  # of the entries
     _tops: cython.p_int  # of each row's largest entry, without J' in those of the variables
     _units: cython.p_int  # of `scale`
+    _halves: cython.p_int  # of the roots of the rows' diagonal entries
     _value: cython.p_double
     _own: cython.p_double
     _diagonal: cython.p_double
@@ -110,15 +135,12 @@ class SaddleMatrix:
         size: cython.Py_ssize_t = n + m
         self._n, self._size, self._hessian_entries = n, size, hessian.count
         rows, columns = self._positions(hessian, jacobian)
-        self._held += (rows, columns, new_integers(self._count + 2 * size), np.zeros(3 * size + 2))
+        self._held += (rows, columns, new_integers(self._count + 3 * size), np.zeros(3 * size + 2))
         self._exponents, self._own = integers(self._held[3], 0), writable(self._held[4], 0)
         self._tops, self._sums = self._exponents + self._count, self._own + size
-        self._units = self._tops + size
-        self.values, self.diagonal, self.scale = (
-            np.zeros(self._count),
-            np.zeros(size),
-            np.zeros(size),
-        )
+        self._units, self._halves = self._tops + size, self._tops + 2 * size
+        self.values = np.zeros(self._count)
+        self.diagonal, self.scale = np.zeros(size), np.zeros(size)
         self._value, self._diagonal = writable(self.values, 0), writable(self.diagonal, 0)
         self._scale = writable(self.scale, 0)
         self.ldl, self._floor = Ldl(rows, columns, order_of(rows, columns, size), n), floor
@@ -151,10 +173,8 @@ class SaddleMatrix:
             else:
                 self._on_diagonal[e - across], self._source[self._split + e - across] = row[e], e
         for e in range(below):
-            self._row[across + e], self._column[across + e] = (
-                self._n + lower_row[e],
-                lower_column[e],
-            )
+            self._row[across + e] = self._n + lower_row[e]
+            self._column[across + e] = lower_column[e]
         return rows, columns
 
     def load(self, hessian: Any, jacobian: Any) -> None:
@@ -169,11 +189,7 @@ class SaddleMatrix:
         for e in range(split, self._hessian_entries):
             self._own[self._on_diagonal[e - split]] += upper[self._source[e]]
         memcpy(value + split, lower, (self._count - split) * cython.sizeof(cython.double))
-        top: cython.int = 0
-        for e in range(self._count):
-            exponents[e] = _exponent(value[e])
-            top = max(top, exponents[e])
-        self._finite = top < 1024
+        _find_exponents(self._count, value, exponents, cython.address(self._finite))
         for i in range(self._size):
             tops[i] = NOTHING
         for e in range(self._count):
@@ -201,31 +217,25 @@ class SaddleMatrix:
         added = as_doubles(added)
         extra = readable(added, self._size)
         state = release_gil(self._count)
-        n, size, diagonal, tops, units = (
-            self._n,
-            self._size,
-            self._diagonal,
-            self._tops,
-            self._units,
-        )
+        n, size, tops, units = self._n, self._size, self._tops, self._units
         row, column, exponents = self._row, self._column, self._exponents
-        top: cython.int = 0
+        finite: cython.int = 0
         for i in range(size):
-            diagonal[i] = self._own[i] + extra[i]
-            units[i] = _exponent(diagonal[i])
-            top = max(top, units[i])
+            self._diagonal[i] = self._own[i] + extra[i]
+        _find_exponents(size, self._diagonal, units, cython.address(finite))
         # Rows first, then variables, then rows again. An entry of H is shared by its two variables.
         for j in range(n):
             units[j] = max(units[j], tops[j]) >> 1
         for i in range(n, size):
-            units[i] = _undoing(max(units[i] >> 1, tops[i]))
+            self._halves[i] = units[i] >> 1
+            units[i] = max(units[i] >> 1, tops[i])
+        _undo(size - n, units + n, self._scale + n)
         for e in range(self._split, self._count):
             units[column[e]] = max(units[column[e]], exponents[e] + units[row[e]])
-        for j in range(n):
-            units[j] = _undoing(units[j])
+        _undo(n, units, self._scale)
         self._scale_rows(self._scale, 0)
         resume_gil(state)
-        return self._finite != 0 and top < 1024
+        return self._finite != 0 and finite != 0
 
     def factor(self, pivoting: Any, may_stop: bool = False) -> int:
         """Return the number of negative pivots, given the most growth, spare and row weight.
@@ -255,11 +265,8 @@ class SaddleMatrix:
     def solve_both(self, first: Any, second: Any) -> tuple:
         """Return two solutions without refinement, and set `error` for the first."""
         first, second, size = as_doubles(first), as_doubles(second), self._size
-        b, c, solutions = (
-            readable(first, size),
-            readable(second, size),
-            (new_doubles(size), new_doubles(size)),
-        )
+        b, c = readable(first, size), readable(second, size)
+        solutions = new_doubles(size), new_doubles(size)
         x, other = writable(solutions[0], size), writable(solutions[1], size)
         self._factors.claim(True)
         state = release_gil(self._count + 2.0 * self._factors.entries)
@@ -288,7 +295,7 @@ class SaddleMatrix:
 
     def weighted_scale(self, weight: cython.double) -> Any:
         """Return `scale`, with each row of J up to `weight` times larger if its diagonal allows."""
-        weighted = new_doubles(self._size)
+        weighted = self.scale.copy()
         self._scale_rows(writable(weighted, self._size), _exponent(weight))
         return weighted
 
@@ -298,14 +305,11 @@ class SaddleMatrix:
     def _scale_rows(self, scale: cython.p_double, gain: cython.int) -> cython.void:
         """Bring the largest scaled entry in each row of [J/2**gain diagonal] near 1."""
         row, column, exponents, units = self._row, self._column, self._exponents, self._units
-        for i in range(self._n, self._size):
-            units[i] = _exponent(self._diagonal[i]) >> 1
+        n, m = self._n, self._size - self._n
+        memcpy(units + n, self._halves + n, m * cython.sizeof(cython.int))
         for e in range(self._split, self._count):
             units[row[e]] = max(units[row[e]], exponents[e] + units[column[e]] - gain)
-        for i in range(self._n, self._size):
-            units[i] = _undoing(units[i])
-        for i in range(self._size):
-            scale[i] = _power(units[i])
+        _undo(m, units + n, scale + n)
 
     def residual(self) -> Any:
         """Return that of the latest solve or `backward_error`."""

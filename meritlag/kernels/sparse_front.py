@@ -42,9 +42,10 @@ class SparseFront(Front):
     _rows = cython.declare(cython.Py_ssize_t[64])
     _a = cython.declare(cython.double[64])
     _b = cython.declare(cython.double[64])
-    _tops = cython.declare(cython.double[64])
     _count: cython.Py_ssize_t
     _top: cython.double
+    # Each column's largest entry off the diagonal, when it was last found unfit.
+    _tops = cython.declare(cython.double[64])
 
     def __cinit__(self, factors: Factors) -> None:
         self.factors, self.values, self.offset = factors, self._values, self._offset
