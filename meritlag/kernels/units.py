@@ -169,11 +169,12 @@ class UnitFit:
         if 0 < size < INFINITY:
             self._facts[place], self._trust[place] = _log2(size), trust
 
-    def start(self, levels: cython.int, passes: cython.int, drift: cython.double) -> None:
+    def start(self, levels: cython.int, passes: cython.int) -> None:
         """Give each node the mean of its own facts, or else of what its neighbours imply.
 
         That reaches `levels` steps. Further nodes copy a neighbour, in passes to and fro. Such a
-        variable stays within `drift` of the range of the others.
+        variable stays within the range of the others: along a trajectory copies compound their
+        errors, since the magnitudes in a difference formula do not show that it cancels.
         """
         u, known, sums, totals = self._u, self._known, self._sums, self._totals
         heads, tails, slopes = self._heads, self._tails, self._slopes
@@ -196,7 +197,7 @@ class UnitFit:
         rows, low, high = self._nodes - self._n, INFINITY, -INFINITY
         for i in range(self._n):
             if known[i]:
-                low, high = min(low, u[i] - drift), max(high, u[i] + drift)
+                low, high = min(low, u[i]), max(high, u[i])
         if low > high:
             low, high = high, low
         for turn in range(passes):

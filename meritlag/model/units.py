@@ -30,8 +30,6 @@ OUTLIER = 3.0
 REWEIGHTINGS, SWEEPS = 3, 2
 # How far the first guess spreads from the facts: by means, and then by copies.
 LEVELS, PASSES = 6, 4
-# Along a trajectory, copies compound their errors. They may stray by so many powers of two.
-DRIFT = 20.0
 WIDEST_EXPONENT = 200.0
 # A probe is repeated while it changes the unit that it was based on by more powers of two than
 # this. A slope that grows with the move makes the fit overshoot, so only these shares are taken.
@@ -54,7 +52,7 @@ ABSURD = 1e8
 def _fit(model: Model, point: Point, near: Point) -> Vector:
     """Return the units of x, g and f in the model's present scaling."""
     fit = UnitFit(model.jacobian, point, near, model.lower, model.upper, TRUST)
-    fit.start(LEVELS, PASSES, DRIFT)
+    fit.start(LEVELS, PASSES)
     fit.relax(0.0, SWEEPS)
     for _ in range(REWEIGHTINGS):
         fit.relax(1 / OUTLIER, SWEEPS)
@@ -110,9 +108,9 @@ def are_plainly_good(model: Model, units: Scales, point: Point | None) -> bool:
     n, pattern = model.n, model.jacobian
     if point is not None and _is_far_from_rows(model, point):
         return False
-    spread = max(decades_from_one(units.entries[:n]), ROW_SHARE * decades_from_one(units.entries))
-    if spread <= NEAR_DECADES:
-        return units.objective >= FLAT
+    of_x = decades_from_one(floored(units.entries[:n], model.x0, LEAST_GUESS))
+    if max(of_x, ROW_SHARE * decades_from_one(units.entries)) <= NEAR_DECADES:
+        return units.objective >= FLAT or _is_steep_off_zero(model)
     if point is None:
         return False
     columns = pattern.column_norms(point.jacobian)
@@ -124,6 +122,16 @@ def are_plainly_good(model: Model, units: Scales, point: Point | None) -> bool:
         max(map(decades_from_one, (columns, pattern.row_norms(point.jacobian), large)))
         <= TAME_DECADES
     )
+
+
+def _is_steep_off_zero(model: Model) -> bool:
+    """Say whether f is far from flat if the variables that start at 0 have the size 1.
+
+    The fit makes a state that sums many steps, such as a running cost, as small as one step.
+    """
+    zeros = model.x0 == 0
+    near = probe(model, model.x0, np.where(zeros, 1.0, abs(model.x0))) if zeros.any() else None
+    return near is not None and norm_inf(near.gradient * zeros) >= FLAT
 
 
 def _is_far_from_rows(model: Model, point: Point) -> bool:

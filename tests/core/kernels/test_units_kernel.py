@@ -49,7 +49,7 @@ class Formula:
     def total(self, nodes, values):
         return np.bincount(nodes, values, self.nodes).astype(float)
 
-    def start(self, levels, passes, drift):
+    def start(self, levels, passes):
         heads, tails, slopes, totals = self.heads, self.tails, self.slopes, self.trust.sum(axis=0)
         known = totals > 0
         u = self.u = (self.trust * self.facts).sum(axis=0) / np.where(known, totals, 1)
@@ -60,7 +60,7 @@ class Formula:
             u[new] = self.total(ends, known[others] * (u[others] + rises))[new] / counts[new]
             known |= new
         sized = u[: self.n][known[: self.n]]
-        span = sized.min(initial=np.inf) - drift, sized.max(initial=-np.inf) + drift
+        span = sized.min(initial=np.inf), sized.max(initial=-np.inf)
         for turn in range(passes):
             for row in range(self.n, self.nodes)[:: (-1) ** turn]:
                 old, new = (heads == row) & known[tails], (heads == row) & ~known[tails]
@@ -119,7 +119,7 @@ def test_each_stage_gives_the_units_of_the_formula(seed, n, m):
     model.lower[silent], model.upper[silent] = 0, np.inf
     fit, formula = fit_of(model, point), Formula(model, point)
     stages = [
-        ("start", seed % 3, seed % 4, 3.0),
+        ("start", seed % 3, seed % 4),
         ("relax", 0.0, 2),
         ("relax", 0.4, 1),
         ("relax", 1, 3),
@@ -138,7 +138,7 @@ def test_any_number_gives_units_within_the_range(bad):
     point = random_point(rng, model)
     point.x[0] = point.g[1] = point.gradient[2] = point.jacobian[3] = point.f = bad
     fit = fit_of(model, point)
-    fit.start(2, 2, 20.0)
+    fit.start(2, 2)
     fit.relax(0.3, 2)
     assert np.all(abs(np.log2(fit.units(40))) <= 40)
 

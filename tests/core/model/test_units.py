@@ -71,14 +71,45 @@ def test_without_auto_scale_a_success_is_still_the_solution(seed):
     assert not result.success or problem.error(result.x) < 1e-4
 
 
-@pytest.mark.parametrize("feedback", [0.0, -1.0])
-def test_units_do_not_drift_along_a_trajectory_that_starts_at_zero(feedback):
-    stages, h = 400, 1 / 400
-    s, v, u = (ca.SX.sym(name, stages) for name in "svu")
-    before_s, before_v = ca.vertcat(1, s[:-1]), ca.vertcat(0, v[:-1])
-    rows = s - before_s - h * before_v - h**2 / 2 * u, v - before_v - h * (u + feedback * before_s)
-    x = ca.vec(ca.horzcat(s, v, u).T)
-    nlp = {"x": x, "f": s[-1] ** 2, "g": ca.vec(ca.horzcat(*rows).T)}
-    model = model_of(nlp, {"x0": 0, "lbg": 0, "ubg": 0})
-    found = find_units(model, model.x0, model.evaluate(model.x0), explore=False).entries
-    assert np.all(abs(np.log10(found)) < 12)
+def collocated(rate, first, elements, end, unit=1.0):
+    """Radau's three points in each element, with derivatives as variables and all starts at 0.
+
+    The last state is the cost. `rate` takes the states and one control.
+    """
+    points = ca.collocation_points(3, "radau")
+    slopes = np.array(ca.collocation_coeff(points)[0]) * elements / end
+    last, variables, rows = ca.DM(first) * unit, [], []
+    for _ in range(elements):
+        x, dx, u = ca.SX.sym("x", len(first), 3), ca.SX.sym("dx", len(first), 3), ca.SX.sym("u", 3)
+        rates = ca.horzcat(*(rate(x[:, k] / unit, u[k] / unit) for k in range(3)))
+        rows += [ca.vec(dx - ca.horzcat(last, x) @ slopes), ca.vec(dx - unit * rates)]
+        variables += [u, ca.vec(dx), ca.vec(x)]
+        last = x[:, -1]
+    return {"x": ca.vertcat(*variables), "f": last[-1], "g": ca.vertcat(*rows)}
+
+
+def stirred_tank(x, u):
+    """From Kirk, "Optimal Control Theory: An Introduction", whose least cost is 0.0266."""
+    reaction = (x[1] + 0.5) * ca.exp(25 * x[0] / (x[0] + 2))
+    heat, mass = reaction - (2 + u) * (x[0] + 0.25), 0.5 - x[1] - reaction
+    return ca.vertcat(heat, mass, x[0] ** 2 + x[1] ** 2 + 0.1 * u**2)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_units_do_not_drift_along_a_trajectory_that_starts_at_zero(unit):
+    nlp = collocated(stirred_tank, [0.05, 0, 0], 200, 0.78, unit)
+    result = solve(nlp, {"x0": 0, "lbg": 0, "ubg": 0})
+    assert result.success and result.iterations <= 10
+    assert result.f / unit == pytest.approx(0.0266, abs=5e-5)
+
+
+def test_a_running_cost_that_starts_at_zero_does_not_make_the_objective_look_flat():
+    def oscillator(x, u):
+        return ca.vertcat((1 - x[1] ** 2) * x[0] - x[1] + u, x[0], x[0] ** 2 + x[1] ** 2 + u**2)
+
+    elements = 1000
+    reach = np.tile([1.0] * 3 + [np.inf] * 18, elements)
+    inputs = {"x0": 0, "lbx": -reach, "ubx": reach, "lbg": 0, "ubg": 0}
+    nlp = collocated(oscillator, [0, 1, 0], elements, 10)
+    chosen, as_given = solve(nlp, inputs), solve(nlp, inputs, auto_scale=False)
+    assert chosen.success and chosen.iterations <= as_given.iterations + 2
