@@ -12,14 +12,14 @@ from meritlag.kkt import NewtonSystem, newton_system
 from meritlag.linalg.arrays import norm_inf
 from meritlag.merit.lg import PrimalDual
 from meritlag.model.scaled import Model, Scales
-from meritlag.result import Status
+from meritlag.result import Record, Status
 from meritlag.run.progress import Candidate, Run, Stopped
 from meritlag.steps.active.active_set import ActiveSetPhase
 from meritlag.steps.active.guess import recognised
 from meritlag.steps.active_newton import ActiveNewton
 from meritlag.steps.infeasibility import involves_limits, is_infeasible, is_linear_conflict
 from meritlag.steps.interior.barrier_search import has_filter
-from meritlag.steps.interior.interior_attempt import Attempt
+from meritlag.steps.interior.interior_attempt import FEASIBLE, Attempt
 from meritlag.steps.interior.search import SearchType
 from meritlag.steps.interior.strategy import (
     AFTER_NEWTON,
@@ -130,6 +130,7 @@ def _attempts(
         if strategy is MONOTONE and verdicts.violations:
             continue
         found_units = run.options.auto_scale and run.prefers_found_units != strategy.other_units
+        first = len(run.history)
         try:
             if best is not None:
                 run.start_again(strategy.description)
@@ -154,7 +155,7 @@ def _attempts(
             return status
         if best is None or failure.badness < best.badness / 2:
             best = failure
-        if verdicts.are_final(run, failure, best):
+        if verdicts.are_final(run, failure, best, run.history[first:]):
             break
     assert best is not None
     if best.iterate is not run.current:
@@ -169,19 +170,20 @@ class _Verdicts:
     """When "infeasible" stands, for rows that are not all linear.
 
     If limits are in the conflict, two attempts in a row confirm it, and only verdicts that differ
-    cast doubt. Without any, it is more often a trap that another start avoids: all are tried, and
-    two must agree.
+    cast doubt; a lone one falls if another attempt has all but met the rows on its way. Without
+    any limit, it is more often a trap that another start avoids: all are tried, and two must agree.
     """
 
     def __init__(self) -> None:
         self.violations: list[float] = []
         """That at each verdict."""
-        self._streak, self._confirmed = 0, False
+        self._streak, self._confirmed, self._has_met_rows = 0, False, False
 
-    def are_final(self, run: Run, failure: Failure, best: Failure) -> bool:
-        """Note the end of an attempt, and say whether no other need follow."""
+    def are_final(self, run: Run, failure: Failure, best: Failure, path: list[Record]) -> bool:
+        """Note an attempt's path and end, and say whether no other need follow."""
         self._streak = self._streak + 1 if failure.status is Status.INFEASIBLE else 0
         if not self._streak:
+            self._has_met_rows |= any(record.inf_pr <= FEASIBLE for record in path)
             return False
         point = failure.iterate.point
         self.violations.append(run.residuals(failure.iterate).violation)
@@ -190,7 +192,7 @@ class _Verdicts:
         return self._confirmed and limited and best.status is Status.INFEASIBLE
 
     def stand(self, model: Model, best: Failure) -> bool:
-        alone = len(self.violations) == 1
+        alone = len(self.violations) == 1 and not self._has_met_rows
         return self._confirmed or (alone and involves_limits(model, best.iterate.point))
 
 

@@ -106,10 +106,8 @@ class Attempt:
         run, model, before = self.run, self.run.model, self._phase.state
         while True:
             phase, state = self._phase, self._phase.state
-            error, scale = (
-                state.error(phase.least_mu if run.mu_target else 0.0),
-                model.objective_scale,
-            )
+            error = state.error(phase.least_mu if run.mu_target else 0.0)
+            scale = model.objective_scale
             if (renewed := self._rescaling.renewed(state, error)) is not None:
                 mu = min(LARGEST_RESCALED_MU, phase.mu * model.objective_scale / scale)
                 self._begin(renewed, mu, phase.cautious)

@@ -62,11 +62,8 @@ class Rescaling:
 
     def _in_new_units(self, state: State) -> State | None:
         model = self._run.model
-        old, before, units = (
-            model.units,
-            model.scales,
-            find_units(model, state.point.x, state.point),
-        )
+        old, before = model.units, model.scales
+        units = find_units(model, state.point.x, state.point)
         change = np.log10(np.append(units.entries / old.entries, units.objective / old.objective))
         spread = math.sqrt(dot(change, change) / change.size)
         if spread < WRONG_DECADES and abs(change[-1]) < WRONG_OBJECTIVE_DECADES:

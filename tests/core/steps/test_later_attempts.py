@@ -32,3 +32,20 @@ def test_in_good_units_the_merit_function_alone_comes_next(monkeypatch):
 def test_without_a_filter_the_other_units_come_next(capsys, options):
     assert solve(NEAREST, INPUTS, print_level=5, **options).x == pytest.approx([1, 1])
     assert "Starting again in other units" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("passed", "expected"), [(1e-2, Status.INFEASIBLE), (1e-9, Status.RECOVERY_FAILED)]
+)
+def test_a_lone_verdict_falls_if_another_attempt_has_met_the_rows(monkeypatch, passed, expected):
+    real, first = Attempt.solve, [True]
+
+    def later_ones_wander_off(attempt):
+        if first:
+            return first.pop() and real(attempt)
+        history = attempt.run.history
+        history.append(history[-1]._replace(inf_pr=passed))
+        return Status.STALLED
+
+    monkeypatch.setattr(Attempt, "solve", later_ones_wander_off)
+    assert solve(NEAREST, {"x0": [3, 2], "lbx": 1.5, "ubg": 2}).status is expected
