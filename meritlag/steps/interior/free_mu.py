@@ -28,7 +28,9 @@ class FreeMu:
     """Takes the μ whose step leaves the least linearised KKT error. Steps are linear in μ."""
 
     def __init__(self, newton: InteriorNewton, first: State, corrects: bool):
-        self._newton, self._corrects, self._forecast = newton, corrects, 0.0
+        self._newton, self._forecast = newton, 0.0
+        # Without factors, one more solve costs as much as a step.
+        self._corrects = corrects and newton.system.knows_inertia
         self.largest = LARGEST_MU * first.mean_product
 
     def step(self, state: State, last: float, least: float) -> tuple[float, Step] | None:

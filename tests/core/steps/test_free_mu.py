@@ -32,8 +32,10 @@ def test_linear_programs_take_fewer_iterations(monkeypatch):
     assert corrected < 0.9 * iterations()
 
 
-@pytest.mark.parametrize("options", [{"line_search": "armijo"}, {"method": "fletcher"}], ids=str)
-def test_a_merit_function_alone_gets_newtons_own_step(monkeypatch, options):
+@pytest.mark.parametrize(
+    "options", [{"line_search": "armijo"}, {"method": "fletcher"}, {"step": "truncated"}], ids=str
+)
+def test_there_is_no_corrector_without_a_filter_or_without_factors(monkeypatch, options):
     tried = []
     monkeypatch.setattr(free_mu.FreeMu, "_corrected", lambda *given: tried.append(given))
     assert iterations(**options) and not tried
