@@ -31,10 +31,8 @@ class Arguments:
         self._sizes = sizes = [n, self.parameters, n, n, m, m, n, m]
         spans = map(slice, accumulate(sizes, initial=0), accumulate(sizes))
         self._spans = dict(zip(INPUT_NAMES, spans, strict=True))
-        self._defaults = {
-            name: stacked(default, size, 0.0, 0)
-            for name, size, default in zip(INPUT_NAMES, sizes, DEFAULTS, strict=True)
-        }
+        self._defaults: dict[frozenset[str], dict[str, Vector]] = {}
+        """For each set of given inputs, the others. Unused ones would only take up memory."""
         self._ready = {
             (name, shape): position
             for position, (name, size) in enumerate(zip(INPUT_NAMES, sizes, strict=True))
@@ -66,16 +64,22 @@ class Arguments:
 
     def plain(self, inputs: dict[str, Any]) -> dict[str, Vector] | None:
         """Return all eight inputs, or None unless each given one is a number or a full vector."""
-        arrays = self._defaults.copy()
+        arrays = {}
         for name, value in inputs.items():
-            if type(value) in (int, float) and name in arrays:
-                value = stacked(float(value), arrays[name].size, 0.0, 0)
+            if type(value) in (int, float) and (span := self._spans.get(name)):
+                value = stacked(float(value), span.stop - span.start, 0.0, 0)
             elif type(value) is list and _is_numeric(value):
                 value = np.array(value, float)
             if not self._is_ready(name, value):
                 return None
             arrays[name] = value if value.ndim == 1 else value.ravel()
-        return arrays
+        if (given := frozenset(arrays)) not in self._defaults:
+            self._defaults[given] = {
+                name: stacked(default, size, 0.0, 0) if default else np.zeros(size)
+                for name, size, default in zip(INPUT_NAMES, self._sizes, DEFAULTS, strict=True)
+                if name not in given
+            }
+        return arrays | self._defaults[given]
 
     def outputs(self, at: Result, lam_p: Vector) -> dict[str, ca.DM]:
         """Return what a call by names does. DM's own constructor tries each overload, slowly."""

@@ -119,12 +119,8 @@ class Entries:
     @cython.ccall
     def scaled(self, values: Any, by_row: Any, by_column: Any) -> tuple:
         """Return the kept entries, scaled on both sides, and whether all is finite."""
-        count, kept, rows, columns = (
-            self._selection._count,
-            self._selection._indices,
-            self._rows,
-            self._columns,
-        )
+        count, kept = self._selection._count, self._selection._indices
+        rows, columns = self._rows, self._columns
         values, out = self._selection._checked(values), new_doubles(count)
         left, right = readable(by_row, self._height), readable(by_column, self._width)
         source, target, squares = readable(values, 0), writable(out, count), 0.0

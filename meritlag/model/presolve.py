@@ -123,11 +123,11 @@ class Reduction:
     def _restricted(self, pattern: Pattern, rows: Mask) -> tuple[Pattern, Indices]:
         """Return the pattern on these rows and the kept variables, and which entries it keeps."""
         if self.keeps_all:
-            return pattern, np.arange(pattern.count)
+            return pattern, np.arange(pattern.count, dtype=np.intc)
         columns = self._kept_variables
         entries = (rows[pattern.rows] & columns[pattern.columns]).nonzero()[0]
         return Pattern(
             (rows.cumsum() - 1)[pattern.rows[entries]],
             (columns.cumsum() - 1)[pattern.columns[entries]],
             (int(np.count_nonzero(rows)), self.n),
-        ), entries
+        ), entries.astype(np.intc)
