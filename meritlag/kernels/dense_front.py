@@ -10,6 +10,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy, memset
 from cython.cimports.meritlag.kernels.buffers import readable
 from cython.cimports.meritlag.kernels.factors import (
+    MILD,
     Factors,
     Front,
     Store,
@@ -20,8 +21,6 @@ from cython.cimports.meritlag.kernels.wide import Wide
 
 # Pivots whose updates are applied together. `_subtract` has room for two more.
 PANEL = cython.declare(cython.Py_ssize_t, 30)
-# A pivot whose multipliers stay below this is taken without a look at any other.
-MILD = cython.declare(cython.double, 10.0)
 # A dense update of this many rows goes to BLAS, in tiles too small for it to start threads.
 WIDE = cython.declare(cython.Py_ssize_t, 96)
 TILE_COLUMNS = cython.declare(cython.Py_ssize_t, 48)

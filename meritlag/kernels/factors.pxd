@@ -49,6 +49,10 @@ cdef class Front:
     cdef void take_zero(self) noexcept nogil
     cdef void pass_on(self, double* block, int* delayed) noexcept nogil
 
+# A pivot whose multipliers stay below this is taken without a look at any other.
+cdef enum:
+    MILD = 10
+
 cdef struct Pair:
     double upper, across, lower
 

@@ -4,12 +4,16 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memset
 from cython.cimports.meritlag.kernels.bits import lowest_bit
-from cython.cimports.meritlag.kernels.factors import Factors, Front, inverted_pair, pair_growth
+from cython.cimports.meritlag.kernels.factors import (
+    MILD,
+    Factors,
+    Front,
+    inverted_pair,
+    pair_growth,
+)
 
 # Until all its partners have had their turn, a pivot must stay within this share of the limit.
 EARLY_SHARE = cython.declare(cython.double, 0.1)
-# One whose multipliers stay below this is taken without a look at any other.
-MILD = cython.declare(cython.double, 10.0)
 
 
 @cython.cfunc
@@ -146,7 +150,9 @@ class SparseFront(Front):
 
         Return the columns that this has changed.
         """
-        mild = max(MILD, EARLY_SHARE * most_growth) if most_growth < INFINITY else MILD
+        mild: cython.double = (
+            max(MILD, EARLY_SHARE * most_growth) if most_growth < INFINITY else MILD
+        )
         d = self._read(j)
         top = self._top
         alone = top / fabs(d) if top != 0 else 0.0
