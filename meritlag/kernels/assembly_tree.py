@@ -7,7 +7,13 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.limits import INT_MAX
-from cython.cimports.meritlag.kernels.buffers import checked_indices, integers, length, new_integers
+from cython.cimports.meritlag.kernels.buffers import (
+    checked_indices,
+    integers,
+    length,
+    new_integers,
+    taken,
+)
 
 # A child joins its parent if its zeros cost fewer operations than passing its block on, which
 # takes this many for each front and for each entry of the block's square.
@@ -48,7 +54,7 @@ class AssemblyTree:
         parent, heights = _elimination_tree(rows, columns, position)
         _chain_siblings(parent, heights)
         moved, self.first, self.parent, borders = _fronts(parent, heights)
-        position = _taken(moved, position)
+        position = taken(moved, position)
         self.order = _inverse(position)
         self.border_start = _starts(borders)
         _place_rows(self, rows, columns, position)
@@ -72,15 +78,6 @@ def _inverse(permutation: Any) -> Any:
             raise ValueError("Expected a permutation.")
         place[given[k]] = cython.cast(cython.int, k)
     return inverse
-
-
-@cython.cfunc
-def _taken(values: Any, indices: Any) -> Any:
-    taken = new_integers(length(indices))
-    value, index, out = integers(values, 0), integers(indices, 0), integers(taken, 0)
-    for k in range(length(indices)):
-        out[k] = value[index[k]]
-    return taken
 
 
 @cython.cfunc
@@ -221,7 +218,7 @@ def _place_rows(tree: Any, rows: Any, columns: Any, positions: Any) -> cython.vo
     size, count = length(positions), length(tree.parent)
     starts, entries = _group(rows, columns, positions, True)
     by_column, tree.source = _group(rows, columns, positions, False)
-    tree.entry_start = _taken(by_column, tree.first)
+    tree.entry_start = taken(by_column, tree.first)
     tree.place, tree.column = _filled(length(entries), 0), _filled(length(entries), 0)
     tree.border = _filled(tree.border_start[count], 0)
     tree.relative = tree.border.copy()

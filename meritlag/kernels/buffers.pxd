@@ -3,6 +3,7 @@ cdef bint is_doubles(object values) noexcept
 cdef object as_doubles(object values)
 cdef object new_doubles(Py_ssize_t size)
 cdef object new_integers(Py_ssize_t size)
+cdef object taken(object values, object indices)
 cdef int largest_index(object indices) except -1
 cdef object checked_indices(object indices, Py_ssize_t limit)
 cdef Py_ssize_t length(object array) except -1

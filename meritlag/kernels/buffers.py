@@ -105,6 +105,15 @@ def new_integers(size: cython.Py_ssize_t) -> Any:
     return cnp.PyArray_ZEROS(1, cython.address(shape), cnp.NPY_INT, 0)
 
 
+def taken(values: Any, indices: Any) -> Any:
+    """Return values[indices] for C ints. The indices must be known to lie in range."""
+    result = new_integers(length(indices))
+    value, index, out = integers(values, 0), integers(indices, 0), integers(result, 0)
+    for k in range(length(indices)):
+        out[k] = value[index[k]]
+    return result
+
+
 def largest_index(indices: Any) -> cython.int:
     """Return the largest of these C ints, or 0 if that is more."""
     entries = integers(indices, 0)

@@ -31,7 +31,6 @@ class Ldl:
     """Factors SAS, for a diagonal scaling S. `solve` applies the inverse of A."""
 
     factors = cython.declare(Factors, visibility="readonly")  # type: Any
-    delays = cython.declare(cython.Py_ssize_t, visibility="readonly")  # type: int
 
     _given: cython.Py_ssize_t
     _fronts: cython.Py_ssize_t
@@ -155,7 +154,7 @@ class Ldl:
         may_stop: cython.bint,
     ) -> cython.bint:
         self.factors.clear()
-        self.delays = self._stack_top = self._delayed_top = self._depth = self._stacked_rows = 0
+        self._stack_top = self._delayed_top = self._depth = self._stacked_rows = 0
         lower_rows: cython.Py_ssize_t = 0
         memset(self._received, 0, self._fronts * cython.sizeof(cython.int))
         for k in range(self._fronts):
@@ -281,7 +280,6 @@ class Ldl:
         self._stack_top += size * (size + 1) // 2
         self._delayed_top += front.left
         self._stacked_rows += size
-        self.delays += front.left
         self._passed[k] = cython.cast(cython.int, front.left)
         self._received[parent] += self._passed[k]
         self._stacked[self._depth] = cython.cast(cython.int, k)

@@ -21,6 +21,7 @@ from cython.cimports.meritlag.kernels.buffers import (
     readable,
     release_gil,
     resume_gil,
+    taken,
     writable,
 )
 from cython.cimports.meritlag.kernels.graph import ONE, Graph, Node
@@ -158,10 +159,7 @@ class Program:
         stages = _schedule(memory, outputs, places, plans)
         self._stages = stages if base is None else earlier._stages + stages
         self.operations = sum([cython.cast(_Stage, stage).size for stage in stages])
-        self._outputs, self.results = new_integers(length(outputs)), np.zeros(length(outputs))
-        wanted, found = integers(outputs, 0), integers(self._outputs, 0)
-        for k in range(length(outputs)):
-            found[k] = place[wanted[k]]
+        self._outputs, self.results = taken(places, outputs), np.zeros(length(outputs))
         if is_base:
             self._places, self._blocks = places, bytearray(end)
             blocks = self._blocks

@@ -280,6 +280,7 @@ class SparseFront(Front):
         inverse: cython.double,
         coupling: cython.double,
     ) -> cython.void:
+        # Not shared with the dense front: a call into another module would slow each pivot.
         k = self.factors.done
         self.factors.pivot[k], self.factors.done = self._index[j], k + 1
         self.factors.inverse[k], self.factors.coupling[k] = inverse, coupling

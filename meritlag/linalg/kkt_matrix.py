@@ -66,15 +66,11 @@ class KktMatrix:
 
         Without `check` any inertia will do, and `solve` is the judge.
         """
-        matrix, self.singular = self._matrix, False
-        self._has_factors = matrix.shift(diagonal)
+        self.singular, self._has_factors = False, self._matrix.shift(diagonal)
         if not self._has_factors:
             return False
-        self._pivoting = self._preferred
-        negatives = matrix.factor(self._preferred, check)
-        if not check or (
-            negatives == self.m and (matrix.clearance > SUSPECT or self._is_regular())
-        ):
+        negatives = self._factor(self._preferred, check)
+        if not check or (negatives == self.m and self._is_regular()):
             return True
         self._has_factors = negatives <= self.m
         return self._has_factors and self._factor_otherwise()
@@ -97,9 +93,9 @@ class KktMatrix:
         solutions = self._matrix.solve_both(first, second)
         return solutions if self._matrix.error <= accuracy else None
 
-    def _factor(self, pivoting: Pivoting) -> int:
+    def _factor(self, pivoting: Pivoting, may_stop: bool = False) -> int:
         self._pivoting = pivoting
-        return self._matrix.factor(pivoting)
+        return self._matrix.factor(pivoting, may_stop)
 
     def _factor_otherwise(self) -> bool:
         """Too few negative pivots, or one that is noise, may come from the way to pivot."""

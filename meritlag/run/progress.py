@@ -162,7 +162,7 @@ class Run:
 
     def verdict(self, iterate: Candidate, error: float = 0.0) -> Status | None:
         """Return the success that the latest iterate has earned, if any. Ask once per iterate."""
-        if not error <= self._near:
+        if not self.is_near(error):
             self._acceptable_streak = 0
             return None
         measured, options = self.residuals(iterate, False), self.options

@@ -111,8 +111,10 @@ class InteriorNewton:
         affine, centred = right_side(0.0, rows), right_side(self._state.mean_product, rows)
         return self.system.solve_both(affine, centred)
 
-    def step_from(self, mu: float, rows: Vector, solution: Vector) -> Step:
-        return self.condensed.step(solution, mu, rows, LEAST_FRACTION)
+    def step_from(
+        self, mu: float, rows: Vector, solution: Vector, second: Vector | None = None
+    ) -> Step:
+        return self.condensed.step(solution, mu, rows, LEAST_FRACTION, second)
 
     def resolve(self, mu: float, rows: Vector) -> Step | None:
         """Return the step for another right-hand side, with the factors at hand."""

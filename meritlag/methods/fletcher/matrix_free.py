@@ -82,8 +82,10 @@ class InexactNewton(InteriorNewton):
         error = max(state.error(0.0), TIGHTEST * self._tol)
         self.system.accuracy = min(self.loosest, max(error, ENOUGH * self._tol / error))
 
-    def step_from(self, mu: float, rows: Vector, solution: Vector) -> Step:
-        step, state = super().step_from(mu, rows, solution), self._state
+    def step_from(
+        self, mu: float, rows: Vector, solution: Vector, second: Vector | None = None
+    ) -> Step:
+        step, state = super().step_from(mu, rows, solution, second), self._state
         change = -step.dw[self.interior.n :]
         self.interior.jacobian.add_times(state.point.jacobian, step.dw, change)
         step.row_change, step.slope = change, dot(step.gradient, step.dw) - dot(state.lam, change)

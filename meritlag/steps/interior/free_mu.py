@@ -51,9 +51,7 @@ class FreeMu:
             share, affine, centred, second = found
         mu = greater(least, lesser(self.largest, share * state.mean_product))
         solution = between(affine, centred, mu / state.mean_product)
-        if second is None:
-            return mu, newton.step_from(mu, state.r, solution)
-        return mu, condensed.step(solution, mu, state.r, LEAST_FRACTION, second)
+        return mu, newton.step_from(mu, state.r, solution, second)
 
     def _best(self, affine: Vector, centred: Vector, second: Vector | None) -> tuple[float, float]:
         """Return the best share, and the squared error that it would leave."""

@@ -3,13 +3,9 @@
 import casadi as ca
 import numpy as np
 import pytest
-from merit_cases import solve
+from merit_cases import model_of, solve
 
-from casadi_bridge.graph.problem import GraphProblem
 from meritlag import Options, PointKind, SecondOrder, Status
-from meritlag.model.inputs import make_inputs
-from meritlag.model.presolve import Reduction, Sparsity
-from meritlag.model.scaled import Model
 from meritlag.run.log import Log
 from meritlag.run.progress import Pair, Run
 
@@ -109,9 +105,8 @@ def test_a_warm_start_leaves_a_corner_whose_bounds_exert_no_force():
 
 def test_the_rounding_of_a_far_larger_start_excuses_no_steep_slope():
     x = ca.SX.sym("x")
-    problem = GraphProblem({"x": x, "f": 240 * x + 1e25 * x**2})
-    options, inputs = Options(), make_inputs(problem, 1e-3, -np.inf, np.inf, 0.0, 0.0)
-    model = Model(Reduction(Sparsity(problem), np.ones(1, bool)), inputs, options)
+    nlp, options = {"x": x, "f": 240 * x + 1e25 * x**2}, Options()
+    model = model_of(nlp, {"x0": 1e-3, "lbg": 0.0, "ubg": 0.0})
     run = Run(model, options, Log(options, None, set()), None)
     beside, least = (Pair(model.evaluate(np.array([at])), np.zeros(1)) for at in (1e-30, -1.2e-23))
     assert run.success_at(beside) is None
